@@ -1,0 +1,1 @@
+"""From a model to machine code: SymPy derives, `source` writes, numba compiles."""

@@ -1,0 +1,170 @@
+"""The part of a kernel that is particular to a model. `kernels/generated.pyi` describes it."""
+
+from collections.abc import Sequence
+
+import sympy
+
+from epiflow.engines.compiler.printer import Table, function
+from epiflow.engines.compiler.symbolic import (
+    Equations,
+    Less,
+    Term,
+    Where,
+    largest,
+    magnitude,
+    to_sympy,
+)
+from epiflow.engines.layout import Dynamics, Scheme
+from epiflow.model.expression import (
+    DISCONTINUOUS,
+    TIME,
+    Call,
+    Expression,
+    call,
+    calls,
+    names,
+    rewrite,
+    substitute,
+)
+
+_MIDPOINT = "#midpoint"
+_HEADER = """import math
+
+import numpy as np
+
+from epiflow.engines.kernels.primitives import inline, larger, select"""
+
+
+def model_source(dynamics: Dynamics, scheme: Scheme) -> str:
+    return _Writer(dynamics, scheme).source()
+
+
+def _symbols(array: str, count: int) -> list[Term]:
+    return [sympy.Symbol(f"{array}[{i}]") for i in range(count)]
+
+
+class _Writer:
+    def __init__(self, dynamics: Dynamics, scheme: Scheme) -> None:
+        self.dynamics, self.scheme = dynamics, scheme
+        parameters = _symbols("parameters", len(dynamics.parameters))
+        self.x = _symbols("x", len(dynamics.variables))
+        noise = _symbols("noise", len(dynamics.noises))
+        t, midpoint, self.ito = sympy.symbols("t midpoint ito")
+        own_names = (*dynamics.parameters, *dynamics.variables, *dynamics.noises, TIME, _MIDPOINT)
+        self.symbols = dict(
+            zip(own_names, (*parameters, *self.x, *noise, t, midpoint), strict=True)
+        )
+        self.constants = Table("fixed", [*parameters, self.ito])
+        self.coefficients = Table("now", [*self.constants.symbols, t, midpoint])
+        self.changes = [
+            [flow.change.get(name, 0.0) for name in dynamics.variables] for flow in dynamics.flows
+        ] or [[0.0] * len(self.x)]
+        self.rates = [flow.rate for flow in dynamics.flows] or [0.0]
+        white = [self.symbols[name] for name in dynamics.white]
+        self.equations = Equations(self.x, self.changes, self._terms(self.rates), white)
+
+    def source(self) -> str:
+        dynamics, equations, now = self.dynamics, self.equations, self.coefficients
+        watched = [*dynamics.peaks, *dynamics.first_times]
+        gains = equations.net(_symbols("rates", len(self.rates)))
+        duration = sympy.Symbol("duration")
+        moved = [x + duration * gain for x, gain in zip(self.x, gains, strict=True)]
+        taus = self._terms(list(dynamics.correlation_times.values()))
+        # The tables fill as the functions before them are written, so the order matters.
+        parts = [
+            _HEADER,
+            self._sizes(),
+            *self._access(),
+            function("moved(x, rates, duration)", moved),
+            function("rates(x, noise, now)", equations.stratonovich_rates(self.ito), now),
+            function("watched(x, noise, now)", self._terms(watched), now),
+            function("stiffness(x, noise, now)", self._stiffness(), now),
+            function("switches(t, fixed)", self._switches([*self.rates, *watched]), self.constants),
+            function("correlation_times(fixed)", taus, self.constants),
+            function("coefficients(t, midpoint, fixed)", now.entries, self.constants),
+            function("constants(parameters, ito)", self.constants.entries),
+        ]
+        return "\n\n\n".join(parts) + "\n"
+
+    def _sizes(self) -> str:
+        dynamics = self.dynamics
+        sizes = {
+            "LANES": self.scheme.lanes,
+            "PITCH": self.scheme.pitch,
+            "COMPARTMENTS": len(dynamics.compartments),
+            "VARIABLES": len(dynamics.variables),
+            "FLOWS": len(self.rates),
+            "COLOURED": len(dynamics.correlation_times),
+            "WHITE": len(dynamics.white),
+            "PEAKS": len(dynamics.peaks),
+            "FIRST_TIMES": len(dynamics.first_times),
+            "VISIBLE": len(dynamics.visible),
+            "MEANS_ROW": self._means_row(),
+            "COARSE_ROW": dynamics.rows.index("#coarse_step"),
+            "CAPPED_ROW": dynamics.rows.index("#capped_flow"),
+            "REDO_ROW": dynamics.rows.index("#redo"),
+            "CHANGES": f"np.array({self.changes})",
+        }
+        return "\n".join(f"{name} = {value}" for name, value in sizes.items())
+
+    def _means_row(self) -> int:
+        return self.dynamics.rows.index("#coarse_step") - len(self.dynamics.noises)
+
+    def _access(self) -> list[str]:
+        """Offsets that are literal numbers let the compiler see that rows never overlap."""
+
+        def cells(first_row: int, count: int) -> list[Term]:
+            rows = range(first_row, first_row + count)
+            return [sympy.Symbol(f"work[{row * self.scheme.pitch} + lane]") for row in rows]
+
+        variables = cells(0, len(self.x))
+        stores = [f"{cell} = {x}" for cell, x in zip(variables, self.x, strict=True)]
+        return [
+            function("load(work, lane)", variables),
+            function("load_noise(work, lane)", cells(self._means_row(), len(self.dynamics.noises))),
+            "\n    ".join(["@inline\ndef store(work, lane, x):", *stores]),
+        ]
+
+    def _stiffness(self) -> list[Term]:
+        compartments = self.x[: len(self.dynamics.compartments)]
+
+        def steepest(fields: Sequence[Sequence[Term]]) -> Term:
+            return largest(
+                Where(Less(0, x), sum(magnitude(field[i].diff(x)) for field in fields), 0)
+                for i, x in enumerate(compartments)
+            )
+
+        return [steepest([self.equations.drift()]), steepest(self.equations.diffusion())]
+
+    def _switches(self, expressions: Sequence[Expression]) -> list[Term]:
+        """Conditions on time alone, which change wherever a rate jumps or has a corner."""
+        found: list[Expression] = []
+        for expression in expressions:
+            for node in calls(expression, DISCONTINUOUS | {"min", "max"}):
+                if self._depends_on_time_alone(node):
+                    is_corner = node.function in ("min", "max", "eq")
+                    found.append(call("lt", *node.arguments) if is_corner else node)
+        return [to_sympy(node, self.symbols) for node in dict.fromkeys(found)]
+
+    def _depends_on_time_alone(self, expression: Expression) -> bool:
+        return names(expression).difference(self.dynamics.parameters) == {TIME}
+
+    def _terms(self, expressions: Sequence[Expression]) -> list[Term]:
+        return [to_sympy(rewrite(x, self._made_safe), self.symbols) for x in expressions]
+
+    def _made_safe(self, node: Expression) -> Expression | None:
+        if not isinstance(node, Call):
+            return None
+        if node.function in DISCONTINUOUS and self._depends_on_time_alone(node):
+            # Steps end at jumps. Judged at the midpoint, a condition holds for the whole step.
+            return substitute(node, {TIME: _MIDPOINT})
+        exponent = node.arguments[-1] if node.function == "pow" else 0.5
+        is_whole = isinstance(exponent, float) and exponent.is_integer()
+        base = node.arguments[0]
+        if node.function in ("pow", "sqrt") and not is_whole:
+            # A Runge–Kutta stage may dip below zero, where a root is undefined.
+            at_least_zero = {name: call("max", name, 0.0) for name in self.dynamics.compartments}
+            parts = [rewrite(part, self._made_safe) for part in node.arguments[1:]]
+            base = substitute(rewrite(base, self._made_safe), at_least_zero)
+            return call(node.function, base, *parts)
+        return None

@@ -1,0 +1,152 @@
+"""Expressions in SymPy, and what is derived from them there.
+
+Conditions are opaque functions rather than `Piecewise`, which SymPy would try to simplify at
+great cost. Users' names never get this far: every symbol is one of ours.
+"""
+
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import sympy
+
+from epiflow.model.expression import Call, Expression
+
+Term: TypeAlias = Any  # a SymPy expression
+
+
+class _Step(sympy.Function):
+    """A function that is constant between its jumps."""
+
+    def _eval_derivative(self, symbol: Term) -> Term:
+        return sympy.S.Zero
+
+
+class Less(_Step): ...
+
+
+class LessEqual(_Step): ...
+
+
+class Equal(_Step): ...
+
+
+class Floor(_Step): ...
+
+
+class Where(sympy.Function):
+    @classmethod
+    def eval(cls, condition: Term, then: Term, otherwise: Term) -> Term:
+        return then if then == otherwise else None
+
+    def _eval_derivative(self, symbol: Term) -> Term:
+        condition, then, otherwise = self.args
+        return Where(condition, then.diff(symbol), otherwise.diff(symbol))
+
+
+class Larger(sympy.Function):
+    def _eval_derivative(self, symbol: Term) -> Term:
+        a, b = self.args
+        return Where(Less(a, b), b.diff(symbol), a.diff(symbol))
+
+
+class Expm1(sympy.Function):
+    def fdiff(self, argindex: int = 1) -> Term:
+        return sympy.exp(self.args[0])
+
+
+class Log1p(sympy.Function):
+    def fdiff(self, argindex: int = 1) -> Term:
+        return 1 / (1 + self.args[0])
+
+
+_FUNCTIONS: dict[str, Callable[..., Term]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "pow": operator.pow,
+    "lt": Less,
+    "le": LessEqual,
+    "eq": Equal,
+    "floor": Floor,
+    "where": Where,
+    "max": Larger,
+    "min": lambda a, b: -Larger(-a, -b),
+    "expm1": Expm1,
+    "log1p": Log1p,
+    **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh")},
+}
+
+
+def to_sympy(expression: Expression, symbols: Mapping[str, Term]) -> Term:
+    if isinstance(expression, Call):
+        parts = [to_sympy(part, symbols) for part in expression.arguments]
+        if expression.function == "pow" and parts[0].is_number:
+            # Exact powers of whole numbers could grow without bound.
+            parts[0] = parts[0].evalf()
+        return _FUNCTIONS[expression.function](*parts)
+    return symbols[expression] if isinstance(expression, str) else number(expression)
+
+
+def number(value: float) -> Term:
+    """Small whole numbers are exact, so that x**2 is a product and 1*x is x."""
+    return sympy.Integer(int(value)) if value in range(-4, 5) else sympy.Float(value)
+
+
+def magnitude(term: Term) -> Term:
+    return Larger(term, -term)
+
+
+def largest(terms: Iterable[Term]) -> Term:
+    result = sympy.S.Zero
+    for term in terms:
+        result = Larger(result, term)
+    return result
+
+
+class Equations:
+    """dx = Σ change·rate·dt, where each rate is linear in the white noises."""
+
+    def __init__(
+        self,
+        variables: Sequence[Term],
+        changes: Sequence[Sequence[float]],
+        rates: Sequence[Term],
+        white: Sequence[Term],
+    ) -> None:
+        self.variables, self.changes, self.rates, self.white = variables, changes, rates, white
+
+    def net(self, per_flow: Sequence[Term]) -> list[Term]:
+        """What each variable gains from these amounts of each flow."""
+        return [
+            sympy.Add(*(number(c[i]) * x for c, x in zip(self.changes, per_flow, strict=True)))
+            for i in range(len(self.variables))
+        ]
+
+    def drift(self) -> list[Term]:
+        return self.net([rate.xreplace(dict.fromkeys(self.white, sympy.S.Zero)) for rate in self.rates])
+
+    def diffusion(self) -> list[list[Term]]:
+        """For each white noise, its amplitude in each variable."""
+        return [self.net([rate.diff(noise) for rate in self.rates]) for noise in self.white]
+
+    def stratonovich_rates(self, ito: Term) -> list[Term]:
+        """Rates whose Stratonovich solution is the Itô solution of ours, if `ito` is 1.
+
+        The correction goes on each flow rather than each variable, so totals stay conserved.
+        """
+        diffusion = self.diffusion()
+        corrected = []
+        for rate in self.rates:
+            correction = sympy.Add(
+                *(
+                    rate.diff(noise).diff(x) * amplitude
+                    for noise, amplitudes in zip(self.white, diffusion, strict=True)
+                    for x, amplitude in zip(self.variables, amplitudes, strict=True)
+                )
+            )
+            corrected.append(
+                sympy.factor_terms(rate - ito * correction / 2) if correction != 0 else rate
+            )
+        return corrected

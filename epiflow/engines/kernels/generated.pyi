@@ -1,0 +1,45 @@
+"""What `compiler/source.py` writes for each model."""
+
+from epiflow.engines.kernels.primitives import Values
+from epiflow.model.evaluate import Array
+
+LANES: int  # runs that advance together
+PITCH: int  # distance between rows of the work space
+COMPARTMENTS: int  # the first variables, which must not go negative
+VARIABLES: int
+FLOWS: int
+COLOURED: int  # Ornstein–Uhlenbeck noises, whose values follow the variables
+WHITE: int
+PEAKS: int  # each has a row for its value and one for its time, from row VISIBLE on
+FIRST_TIMES: int
+VISIBLE: int  # rows that samples and snapshots copy
+MEANS_ROW: int  # the first of the noises' means over the current step
+COARSE_ROW: int
+CAPPED_ROW: int
+REDO_ROW: int
+CHANGES: Array  # (flow, variable)
+
+def constants(parameters: Array, ito: float) -> Values:
+    """The terms that depend on parameters alone: `fixed`."""
+
+def coefficients(t: float, midpoint: float, fixed: Values) -> Values:
+    """The terms that depend on time too, within the step around `midpoint`: `now`."""
+
+def switches(t: float, fixed: Values) -> Values:
+    """Values that change whenever a rate jumps in time."""
+
+def correlation_times(fixed: Values) -> Values: ...
+def load(work: Array, lane: int) -> Values: ...
+def load_noise(work: Array, lane: int) -> Values: ...
+def store(work: Array, lane: int, x: Values) -> None: ...
+def rates(x: Values, noise: Values, now: Values) -> Values:
+    """Each flow's rate, in Stratonovich form."""
+
+def moved(x: Values, rates: Values, duration: float) -> Values:
+    """The variables after these rates have acted for `duration`."""
+
+def watched(x: Values, noise: Values, now: Values) -> Values:
+    """The arguments of the peaks, then of the first times."""
+
+def stiffness(x: Values, noise: Values, now: Values) -> Values:
+    """How steeply drift, and diffusion, can depend on the compartment they move."""

@@ -1,0 +1,80 @@
+"""The exact mean of each noise over a step."""
+
+import math
+from typing import TYPE_CHECKING
+
+from epiflow.engines.kernels.primitives import Values, compiled, inline
+from epiflow.engines.kernels.random import fill_normals
+from epiflow.model.evaluate import Array
+
+if TYPE_CHECKING:
+    from epiflow.engines.kernels.generated import (
+        COLOURED,
+        LANES,
+        MEANS_ROW,
+        PITCH,
+        VARIABLES,
+        WHITE,
+        correlation_times,
+    )
+
+# An Ornstein–Uhlenbeck noise takes two normals per step: for its new value and for its mean.
+CHANNELS = 2 * COLOURED + WHITE
+DRAWS = CHANNELS * LANES
+
+
+@inline
+def draw(out: Array, stream: tuple[int, int], step: int) -> None:
+    fill_normals(out, stream[0], stream[1], step + 1, 0)
+
+
+@inline
+def begin(work: Array, draws: Array) -> None:
+    """Start each Ornstein–Uhlenbeck noise in its stationary distribution."""
+    for noise in range(COLOURED):
+        for lane in range(LANES):
+            work[(VARIABLES + noise) * PITCH + lane] = draws[2 * noise * LANES + lane]
+
+
+@inline
+def split(
+    whole: Array, part: Array, rest: Array, share: float, stream: tuple[int, int], step: int, piece: int
+) -> None:
+    """Divide a step's normals between its first `share` and the rest, by a Brownian bridge."""
+    fill_normals(part, stream[0], stream[1], step + 1, piece + 1)
+    first, second = math.sqrt(share), math.sqrt(1 - share)
+    for i in range(DRAWS):
+        total, fresh = whole[i], part[i]
+        part[i] = first * total + second * fresh
+        rest[i] = second * total - first * fresh
+
+
+@compiled
+def ornstein_uhlenbeck(x: float) -> Values:
+    """Weights for a step of x correlation times, from 0 to ∞ inclusive.
+
+    The new value is decay·old + kick·z₁, and the mean over the step is a·old + b·z₁ + c·z₂.
+    """
+    lost = -math.expm1(-x)
+    kick = math.sqrt(lost * (2 - lost))
+    a = lost / x
+    # Written out, the first form loses its digits to cancellation when x is small.
+    c_squared = 2 / x * (1 - 2 * lost / (2 - lost) / x) if x > 0.01 else x / 6 - x * x * x / 60
+    return 1 - lost, kick, a, a * lost / kick, math.sqrt(c_squared)
+
+
+@inline
+def advance_noise(work: Array, draws: Array, fixed: Values, duration: float) -> None:
+    taus = correlation_times(fixed)
+    for noise in range(COLOURED):
+        decay, kick, a, b, c = ornstein_uhlenbeck(duration / abs(taus[noise]))
+        for lane in range(LANES):
+            old = work[(VARIABLES + noise) * PITCH + lane]
+            z1, z2 = draws[2 * noise * LANES + lane], draws[(2 * noise + 1) * LANES + lane]
+            work[(VARIABLES + noise) * PITCH + lane] = decay * old + kick * z1
+            work[(MEANS_ROW + noise) * PITCH + lane] = a * old + b * z1 + c * z2
+    scale = 1 / math.sqrt(duration)
+    for noise in range(WHITE):
+        for lane in range(LANES):
+            z = draws[(2 * COLOURED + noise) * LANES + lane]
+            work[(MEANS_ROW + COLOURED + noise) * PITCH + lane] = scale * z

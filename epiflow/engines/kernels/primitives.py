@@ -1,0 +1,90 @@
+"""Building blocks that compile to a few instructions, and so leave loops vectorisable."""
+
+from typing import Any, TypeAlias
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+Values: TypeAlias = tuple[float, ...]
+
+# Of the fast-math liberties only fused multiply-add is taken, so NaN and infinity propagate.
+# Kernels allocate nothing; without reference counting, passing an array costs nothing.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+_INTERNAL = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+compiled = numba.njit(**_INTERNAL)
+inline = numba.njit(forceinline=True, **_INTERNAL)
+
+
+@intrinsic
+def select(_: Any, condition: Any, then: Any, otherwise: Any) -> Any:
+    """`then if condition else otherwise`, without a branch."""
+    return then(types.boolean, then, then), lambda _, builder, __, args: builder.select(*args)
+
+
+@intrinsic
+def larger(_: Any, a: Any, b: Any) -> Any:
+    """The larger of two numbers, or NaN if either is."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        a, b = args
+        b_wins = builder.or_(builder.fcmp_ordered("<", a, b), builder.fcmp_unordered("uno", b, b))
+        return builder.select(b_wins, b, a)
+
+    return types.float64(types.float64, types.float64), emit
+
+
+@intrinsic
+def plus(_: Any, a: Any, weight: Any, b: Any) -> Any:
+    """a + weight·b, for tuples."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        total, weight, other = args
+        for i in range(len(a)):
+            term = builder.fmul(weight, builder.extract_value(other, i))
+            total = builder.insert_value(total, builder.fadd(builder.extract_value(total, i), term), i)
+        return total
+
+    return a(a, types.float64, a), emit
+
+
+@intrinsic
+def flushed(_: Any, values: Any) -> Any:
+    """The tuple, with numbers on their way to becoming slow denormals set to zero."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        result, double = args[0], ir.DoubleType()
+        absolute = builder.module.declare_intrinsic("llvm.fabs", [double])
+        for i in range(len(values)):
+            value = builder.extract_value(result, i)
+            tiny = builder.fcmp_ordered("<", builder.call(absolute, [value]), double(1e-280))
+            result = builder.insert_value(result, builder.select(tiny, double(0), value), i)
+        return result
+
+    return values(values), emit
+
+
+@intrinsic
+def from_bits(_: Any, bits: Any) -> Any:
+    return types.float64(types.uint64), lambda _, b, __, args: b.bitcast(args[0], ir.DoubleType())
+
+
+@intrinsic
+def to_bits(_: Any, value: Any) -> Any:
+    return types.uint64(types.float64), lambda _, b, __, args: b.bitcast(args[0], ir.IntType(64))
+
+
+@intrinsic
+def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
+    """c[0] + c[1]·x + c[2]·x² + ..., by Horner's rule."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        x, c = args
+        total = builder.extract_value(c, len(coefficients) - 1)
+        for i in reversed(range(len(coefficients) - 1)):
+            total = builder.fadd(builder.fmul(total, x), builder.extract_value(c, i))
+        return total
+
+    return types.float64(types.float64, coefficients), emit

@@ -1,0 +1,42 @@
+"""One classical Runge–Kutta step, taken in flows so that totals are conserved to rounding."""
+
+from typing import TYPE_CHECKING
+
+from epiflow.engines.kernels.primitives import Values, inline, plus
+
+if TYPE_CHECKING:
+    from epiflow.engines.kernels.generated import coefficients, moved, rates, watched
+
+
+@inline
+def stage_coefficients(start: float, end: float, midpoint: float, fixed: Values) -> tuple[Values, ...]:
+    return (
+        coefficients(start, midpoint, fixed),
+        coefficients(0.5 * (start + end), midpoint, fixed),
+        coefficients(end, midpoint, fixed),
+    )
+
+
+@inline
+def runge_kutta(
+    x: Values, noise: Values, stages: tuple[Values, ...], duration: float
+) -> tuple[Values, Values]:
+    """Six times each flow's mean rate over the step, and the variables halfway through it."""
+    k1 = rates(x, noise, stages[0])
+    k2 = rates(moved(x, k1, duration / 2), noise, stages[1])
+    k3 = rates(moved(x, k2, duration / 2), noise, stages[1])
+    k4 = rates(moved(x, k3, duration), noise, stages[2])
+    middle = plus(k2, 1.0, k3)
+    halfway = moved(x, plus(plus(middle, 1.25, k1), -0.25, k4), duration / 6)
+    return plus(plus(k1, 1.0, k4), 2.0, middle), halfway
+
+
+@inline
+def observe(
+    x: Values, halfway: Values, new: Values, noise: Values, stages: tuple[Values, ...]
+) -> tuple[Values, ...]:
+    return (
+        watched(x, noise, stages[0]),
+        watched(halfway, noise, stages[1]),
+        watched(new, noise, stages[2]),
+    )

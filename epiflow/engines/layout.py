@@ -1,0 +1,150 @@
+"""What a kernel must keep for each run, and how outputs are read from it.
+
+A run's work space is a stack of rows, with one lane per replicate: variables (compartments, then
+running totals), noise values, watchers (peaks, then first times), noise means and flags. `final`
+and `at` read snapshots of it; `average` is the growth of one more running total.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from epiflow.engines.task import Task
+from epiflow.model.expression import (
+    REDUCTIONS,
+    Call,
+    Expression,
+    call,
+    calls,
+    names,
+    rewrite,
+    substitute,
+)
+from epiflow.model.system import Flow
+
+FLAGS = ("coarse_step", "capped_flow", "redo")
+
+
+class Scheme(NamedTuple):
+    """How an engine steps: the kernel files it is made of, and the runs it takes at once."""
+
+    kernels: tuple[str, ...]
+    lanes: int
+    noisy: bool
+
+    @property
+    def pitch(self) -> int:
+        """The distance between rows. The padding keeps them from sharing cache sets."""
+        return self.lanes + 8 if self.lanes > 1 else 1
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """All that a kernel's code depends on."""
+
+    parameters: tuple[str, ...]
+    compartments: tuple[str, ...]
+    totals: tuple[str, ...]
+    flows: tuple[Flow, ...]
+    correlation_times: dict[str, Expression]
+    white: tuple[str, ...]
+    peaks: tuple[Expression, ...]
+    first_times: tuple[Expression, ...]
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return (*self.compartments, *self.totals)
+
+    @property
+    def noises(self) -> tuple[str, ...]:
+        return (*self.correlation_times, *self.white)
+
+    @property
+    def visible(self) -> tuple[str, ...]:
+        """The first rows, which samples and snapshots copy."""
+        return (*self.variables, *self.correlation_times)
+
+    @property
+    def rows(self) -> tuple[str, ...]:
+        return (
+            *self.visible,
+            *(f"#{part} {i}" for i in range(len(self.peaks)) for part in ("peak", "peak_time")),
+            *(f"#first_time {i}" for i in range(len(self.first_times))),
+            *(f"#mean {name}" for name in self.noises),
+            *(f"#{flag}" for flag in FLAGS),
+        )
+
+
+class Layout:
+    def __init__(self, task: Task, scheme: Scheme) -> None:
+        system = task.system
+        self._clock = task.clock
+        self._silenced: dict[str, Expression] = {}
+        if not scheme.noisy:
+            self._silenced = dict.fromkeys(system.noises, 0.0)
+        self._outputs = {
+            name: (self._quieted(output.value), self._quieted(output.given))
+            for name, output in sorted(task.outputs.items())
+        }
+        self._averages = self._arguments("average")
+        self.sampled = {name: self._quieted(x) for name, x in task.sampled.items()}
+
+        rates = {name: self._quieted(flow.rate) for name, flow in system.flows.items()}
+        parts = [part for output in self._outputs.values() for part in output]
+        used = names(*rates.values(), *self.sampled.values(), *parts)
+        flows = [
+            Flow(flow.change | ({name: 1.0} if name in used else {}), rates[name])
+            for name, flow in system.flows.items()
+        ]
+        integrals = {f"#integral {i}": x for i, x in enumerate(self._averages)}
+        flows += [Flow({name: 1.0}, x) for name, x in integrals.items()]
+        self.dynamics = Dynamics(
+            parameters=system.parameters,
+            compartments=tuple(system.initial),
+            totals=(*(name for name in system.flows if name in used), *integrals),
+            flows=tuple(flows),
+            correlation_times=system.correlation_times if scheme.noisy else {},
+            white=system.white if scheme.noisy else (),
+            peaks=self._arguments("peak", "peak_time"),
+            first_times=self._arguments("first_time"),
+        )
+
+        # Each reading is an expression to evaluate on the snapshot taken at one of the stops.
+        self.stops: list[Expression] = []
+        self.readings: dict[str, tuple[int | None, Expression]] = {}
+        self.outputs = {
+            name: (rewrite(value, self._read), rewrite(given, self._read))
+            for name, (value, given) in self._outputs.items()
+        }
+
+    def _quieted(self, expression: Expression) -> Expression:
+        return substitute(expression, self._silenced)
+
+    def _arguments(self, *functions: str) -> tuple[Expression, ...]:
+        parts = [part for output in self._outputs.values() for part in output]
+        found = [node for part in parts for node in calls(part, frozenset(functions))]
+        return tuple(dict.fromkeys(node.arguments[0] for node in found))
+
+    def _read(self, node: Expression) -> Expression | None:
+        """A reduction, in terms of readings."""
+        if not isinstance(node, Call) or node.function not in REDUCTIONS:
+            return None
+        x = node.arguments[0]
+        match node.function:
+            case "final":
+                return self._reading(x)
+            case "at":
+                return self._reading(x, node.arguments[1])
+            case "average":
+                total = f"#integral {self._averages.index(x)}"
+                growth = call("sub", self._reading(total), self._reading(total, self._clock.burn_in))
+                return call("div", growth, self._clock.stop - self._clock.burn_in)
+            case "first_time":
+                return self._reading(f"#first_time {self.dynamics.first_times.index(x)}")
+        return self._reading(f"#{node.function} {self.dynamics.peaks.index(x)}")
+
+    def _reading(self, expression: Expression, time: Expression | None = None) -> str:
+        if time is not None and time not in self.stops:
+            self.stops.append(time)
+        name = f"#reading {len(self.readings)}"
+        self.readings[name] = (None if time is None else self.stops.index(time), expression)
+        return name

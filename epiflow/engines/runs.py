@@ -1,0 +1,186 @@
+"""Driving a compiled kernel through time, for the engines that follow single runs."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from epiflow.engines.base import Block, Check, Progress
+from epiflow.engines.compiler.cache import load_kernel
+from epiflow.engines.layout import Layout, Scheme
+from epiflow.engines.task import Task
+from epiflow.measures.base import Records
+from epiflow.measures.outputs import check_records, output_records
+from epiflow.model.evaluate import Array, evaluate
+from epiflow.model.expression import TIME, Expression, walk
+
+CHECKS = {
+    "coarse_step": Check(
+        "The step was too coarse",
+        "the step is too coarse to trust for these rates or this noise; reduce time.step",
+    ),
+    "capped_flow": Check(
+        "A flow was capped",
+        "a transition would have taken more than a compartment held, and was capped; reduce "
+        "time.step, or make its rate vanish as the compartment empties",
+    ),
+    "failed": Check(
+        "The run failed",
+        "a rate became infinite or undefined, so the results are NaN; look for a division by "
+        "zero, or the log or root of a negative number",
+        tolerated=0,
+    ),
+}
+
+_BATCH_BYTES = 100 * 2**20
+_BATCH_POINTS = 4096
+# Small enough that samples are still in the processor's cache when they are measured.
+_SAMPLE_BYTES = 2 * 2**20
+_STEPS_BETWEEN_REPORTS = 200_000
+
+
+def seconds(task: Task, scheme: Scheme, per_term: float) -> float:
+    """The rough time of one point and block, from the size of the rates."""
+    terms = len({node for flow in task.system.flows.values() for node in walk(flow.rate)})
+    stepping = task.clock.steps * per_term * (10 + min(terms, 8 * len(task.system.flows)))
+    sampling = task.clock.samples * 1e-8 * sum(len(m.expressions) for m in task.measures)
+    return 5e-6 + scheme.lanes * (stepping + sampling)
+
+
+def simulate(
+    task: Task, parameters: Array, block: Block, progress: Progress, scheme: Scheme
+) -> Records:
+    layout = Layout(task, scheme)
+    rows = len(layout.dynamics.rows) * (2 + len(layout.stops))
+    memory = 8 * rows * scheme.pitch
+    memory += sum(measure.working_bytes(task.clock, block.runs) for measure in task.measures)
+    most = min(_BATCH_POINTS, max(1, _BATCH_BYTES // memory))
+    if task.measures:
+        most = min(most, max(1, 4096 // scheme.lanes))
+    with np.errstate(all="ignore"):
+        parts = [
+            _Batch(task, scheme, layout, points, block).run(progress)
+            for points in np.array_split(parameters, math.ceil(len(parameters) / most))
+        ]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+class _Batch:
+    """Points that advance together, so that they can share each draw of the noise."""
+
+    def __init__(
+        self, task: Task, scheme: Scheme, layout: Layout, parameters: Array, block: Block
+    ) -> None:
+        self.task, self.scheme, self.layout, self.block = task, scheme, layout, block
+        self.parameters = np.ascontiguousarray(parameters)
+        self.points = len(parameters)
+        dynamics = layout.dynamics
+        self.work = _aligned_zeros(self.points, len(dynamics.rows), scheme.pitch)
+        for row, start in enumerate(task.system.initial.values()):
+            self.work[:, row] = np.maximum(self._constant(start), 0)[:, None]
+        self.stops = np.empty((self.points, len(layout.stops)))
+        for column, time in enumerate(layout.stops):
+            self.stops[:, column] = self._constant(time)
+        self.snapshots = self._frames(len(layout.stops))
+
+    def run(self, progress: Progress) -> Records:
+        clock, visible = self.task.clock, self.layout.dynamics.visible
+        kernel = load_kernel(self.layout.dynamics, self.scheme)
+        draws = _aligned_zeros(*kernel.DRAWS_SHAPE)
+        recorders = [m.recorder(clock, self.points, self.block.runs) for m in self.task.measures]
+        chunk = max(1, _STEPS_BETWEEN_REPORTS // self.points)
+        if recorders:
+            frames = max(1, _SAMPLE_BYTES // self._frames(1).nbytes)
+            chunk = clock.stride * min(frames, math.ceil(chunk / clock.stride), clock.samples)
+        samples = self._frames(chunk // clock.stride + 1 if recorders else 0)
+        taken = 0
+        for first in range(0, clock.steps, chunk):
+            last = min(first + chunk, clock.steps)
+            kernel.advance(
+                (first, last, clock.steps, clock.stride),
+                (clock.step, clock.stop, float(self.task.calculus == "ito")),
+                (self.task.seed, self.block.number),
+                self.parameters,
+                self.stops,
+                self.work.reshape(self.points, -1),
+                _flat_frames(self.snapshots),
+                _flat_frames(samples),
+                draws,
+            )
+            if recorders:
+                # A chunk's first frame is the last of the chunk before, except at t = 0.
+                offset, reached = first // clock.stride, min(last // clock.stride + 1, clock.samples)
+                frames_taken = samples[:, taken - offset : reached - offset]
+                values = self._values(frames_taken, visible, clock.times(taken, reached)[:, None])
+                sampled = {
+                    name: self._spread(evaluate(x, values), reached - taken)[..., : self.block.runs]
+                    for name, x in self.layout.sampled.items()
+                }
+                for recorder in recorders:
+                    recorder.add(taken, sampled)
+                taken = reached
+            progress(self.points * (last - first) / clock.steps)
+        records = self._outputs()
+        for recorder in recorders:
+            records |= recorder.records()
+        return records
+
+    def _outputs(self) -> Records:
+        dynamics = self.layout.dynamics
+        final = self._values(self.work[:, None], dynamics.rows, self.task.clock.stop)
+        at_stop = [
+            self._values(self.snapshots[:, [i]], dynamics.visible, self.stops[:, i, None, None])
+            for i in range(len(self.layout.stops))
+        ]
+        readings = final | {
+            name: evaluate(expression, final if stop is None else at_stop[stop])
+            for name, (stop, expression) in self.layout.readings.items()
+        }
+
+        def per_run(expression: Expression) -> Array:
+            return self._spread(evaluate(expression, readings), 1)[:, 0]
+
+        variables = self.work[:, : len(dynamics.variables), : self.scheme.lanes]
+        failed = ~np.isfinite(variables).all(axis=1)
+        records = check_records("failed", failed)
+        for flag in ("coarse_step", "capped_flow"):
+            records |= check_records(flag, (per_run(f"#{flag}") != 0) & ~failed)
+        for name, (value, given) in self.layout.outputs.items():
+            values = np.where(failed, np.nan, per_run(value))
+            counted = np.where(failed, 1.0, per_run(given))
+            records |= output_records(name, self.task.outputs[name], values, counted)
+        return records
+
+    def _constant(self, expression: Expression) -> Array:
+        values = dict(zip(self.task.system.parameters, self.parameters.T, strict=True))
+        return np.broadcast_to(evaluate(expression, values), self.points)
+
+    def _values(
+        self, frames: Array, rows: tuple[str, ...], time: Array | float
+    ) -> dict[str, Array | float]:
+        """Every name's value, in shapes that broadcast to (point, frame, lane)."""
+        parameters = self.parameters.T[:, :, None, None]
+        state: Mapping[str, Array] = {
+            name: frames[:, :, row, : self.scheme.lanes] for row, name in enumerate(rows)
+        }
+        return {**dict(zip(self.task.system.parameters, parameters, strict=True)), **state, TIME: time}
+
+    def _spread(self, values: Array, frames: int) -> Array:
+        return np.broadcast_to(values, (self.points, frames, self.scheme.lanes))
+
+    def _frames(self, count: int) -> Array:
+        visible = len(self.layout.dynamics.visible)
+        return _aligned_zeros(self.points, count, visible, self.scheme.pitch)
+
+
+def _flat_frames(frames: Array) -> Array:
+    points, count, rows, pitch = frames.shape
+    return frames.reshape(points, count, rows * pitch)
+
+
+def _aligned_zeros(*shape: int) -> Array:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape)
+    padded = np.zeros(size + 8)
+    start = -padded.ctypes.data % 64 // 8
+    return padded[start : start + size].reshape(shape)

@@ -1,0 +1,25 @@
+"""`sde`: noise on rates, Ornstein–Uhlenbeck or white, in Itô's or Stratonovich's calculus.
+
+Each noise is replaced by its exact mean over the step, and the ODE that results takes one classical
+Runge–Kutta step. For white noise this converges to Stratonovich's solution (Wong and Zakai), and to
+Itô's once the rates carry the correction term.
+
+The order is 4 without noise and 2 with Ornstein–Uhlenbeck noise. With white noise the strong order
+is 1 (1/2 for several noises that do not commute) and the weak order is 1.
+"""
+
+from functools import partial
+
+from epiflow.engines import runs
+from epiflow.engines.base import BLOCK, Engine
+from epiflow.engines.layout import Scheme
+
+SCHEME = Scheme(kernels=("runge_kutta", "noise", "vector_step"), lanes=BLOCK, noisy=True)
+
+ENGINE = Engine(
+    revision=1,
+    sampled=True,
+    checks=runs.CHECKS,
+    seconds=partial(runs.seconds, scheme=SCHEME, per_term=8e-11),
+    simulate=partial(runs.simulate, scheme=SCHEME),
+)

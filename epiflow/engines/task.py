@@ -1,0 +1,65 @@
+"""Everything that decides a study's numbers, apart from the parameter values and the block."""
+
+import json
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Self
+
+from epiflow.files import digest
+from epiflow.measures.base import Measure
+from epiflow.measures.clock import Clock
+from epiflow.measures.density import Density
+from epiflow.measures.outputs import Output
+from epiflow.measures.series import Series
+from epiflow.measures.spectrum import Spectrum
+from epiflow.model.expression import Expression, from_json
+from epiflow.model.system import System
+
+
+@dataclass(frozen=True)
+class Task:
+    system: System
+    engine: str
+    revision: int
+    calculus: str
+    seed: int
+    clock: Clock
+    outputs: dict[str, Output]
+    series: Series | None = None
+    spectrum: Spectrum | None = None
+    density: Density | None = None
+
+    @property
+    def measures(self) -> list[Measure]:
+        return [measure for measure in (self.series, self.spectrum, self.density) if measure]
+
+    @property
+    def sampled(self) -> dict[str, Expression]:
+        """What the measures need from along each run."""
+        return {name: x for measure in self.measures for name, x in measure.expressions.items()}
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self.to_json().encode())
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), sort_keys=True, separators=(",", ":"))
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        data = json.loads(text)
+        return cls(
+            system=System.from_json(data["system"]),
+            engine=data["engine"],
+            revision=data["revision"],
+            calculus=data["calculus"],
+            seed=data["seed"],
+            clock=Clock(**data["clock"]),
+            outputs={
+                name: Output(from_json(value), from_json(given), is_check)
+                for name, (value, given, is_check) in data["outputs"].items()
+            },
+            series=data["series"] and Series.from_json(data["series"]),
+            spectrum=data["spectrum"] and Spectrum.from_json(data["spectrum"]),
+            density=data["density"] and Density.from_json(data["density"]),
+        )

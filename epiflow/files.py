@@ -1,0 +1,39 @@
+"""Writing files whole, and naming things by their content."""
+
+import functools
+import hashlib
+import json
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` only if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{secrets.token_hex(8)}.partial")
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def digest(content: object) -> str:
+    """A 128-bit name for bytes, or for anything that JSON can hold."""
+    if not isinstance(content, bytes):
+        content = json.dumps(content).encode()
+    return hashlib.blake2b(content, digest_size=16).hexdigest()
+
+
+@functools.cache
+def source_digest(*folders: str) -> str:
+    """A name for the code in these folders of the package, which changes when the code does."""
+    package = Path(__file__).parent
+    paths = sorted(path for folder in folders for path in (package / folder).rglob("*.py"))
+    return digest(b"".join(path.read_bytes() for path in paths))

@@ -1,0 +1,87 @@
+"""Outputs: one number per run, all of them kept so that quantiles are exact."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from epiflow.measures.base import Ensemble, Label, Records, Variable, with_errors
+from epiflow.model.evaluate import Array
+from epiflow.model.expression import Expression
+
+
+class Output(NamedTuple):
+    value: Expression
+    given: Expression = 1.0
+    is_check: bool = False
+
+
+def output_records(name: str, output: Output, values: Array, given: Array) -> Records:
+    """Records of one output, from arrays of (point, run)."""
+    if output.is_check:
+        return check_records(name, (values != 0) & (given != 0) & ~np.isnan(values))
+    records = {f"output/{name}": values}
+    if output.given != 1.0:
+        records[f"given/{name}"] = given != 0
+    return records
+
+
+def check_records(name: str, holds: Array) -> Records:
+    return {f"check/{name}": holds}
+
+
+def summarise_outputs(
+    outputs: Mapping[str, Output], records: Records, ensemble: Ensemble
+) -> Iterator[Variable]:
+    levels = np.array(ensemble.quantiles)
+    measured = [name for name, output in outputs.items() if not output.is_check]
+    checks = [key.removeprefix("check/") for key in sorted(records) if key.startswith("check/")]
+    if measured:
+        yield Variable("quantile", ("quantile",), levels, Label("Quantile level"))
+    for points in ensemble.slabs:
+        for name in measured:
+            values = _runs(records[f"output/{name}"], points, ensemble)
+            given = records.get(f"given/{name}")
+            counted = np.ones(values.shape, bool)
+            if given is not None:
+                counted = _runs(given, points, ensemble)
+            label = ensemble.labels[name]
+            yield from with_errors(name, (), label, points, **_moments(values, counted, ensemble))
+            label = label._replace(description=f"{label.description}, quantile")
+            quantiles = _quantiles(values, counted, levels)
+            yield Variable(f"{name}_quantile", ("quantile",), quantiles, label, points)
+        for name in checks:
+            holds = _runs(records[f"check/{name}"], points, ensemble).astype(float)
+            share = _moments(holds, np.ones(holds.shape, bool), ensemble)
+            label = Label(f"{ensemble.labels[name].description} (share of runs)")
+            yield from with_errors(name, (), label, points, mean=share["mean"], se=share["se"])
+
+
+def _runs(record: Array, points: slice, ensemble: Ensemble) -> Array:
+    """(point, run), less the runs beyond those asked for in the last block."""
+    blocks = record[points]
+    unwanted = blocks.shape[2] - ensemble.counts[-1] if ensemble.sampled else 0
+    runs = blocks.reshape(len(blocks), -1)
+    return runs[:, : runs.shape[1] - unwanted]
+
+
+def _moments(values: Array, counted: Array, ensemble: Ensemble) -> dict[str, Array]:
+    runs = counted.sum(axis=1)
+    # Offsets from one of the values keep the mean of equal values exact.
+    origin = np.take_along_axis(values, counted.argmax(axis=1)[:, None], axis=1)
+    origin = np.where(np.isfinite(origin), origin, 0)
+    mean = origin[:, 0] + np.where(counted, values - origin, 0).sum(axis=1) / runs
+    squares = np.where(counted, (values - mean[:, None]) ** 2, 0).sum(axis=1)
+    deviation = np.where(runs > 0, ensemble.standard_deviation(squares, runs), np.nan)
+    return {"mean": mean, "sd": deviation, "se": ensemble.standard_error(deviation, runs)}
+
+
+def _quantiles(values: Array, counted: Array, levels: Array) -> Array:
+    """As `np.quantile` over the counted runs, which `np.nanquantile` does a row at a time."""
+    ordered = np.sort(np.where(counted, values, np.nan), axis=1)
+    position = np.maximum(counted.sum(axis=1, keepdims=True) - 1, 0) * levels
+    below = np.take_along_axis(ordered, np.floor(position).astype(int), axis=1)
+    above = np.take_along_axis(ordered, np.ceil(position).astype(int), axis=1)
+    quantiles = np.where(below == above, below, below + (above - below) * (position % 1))
+    quantiles[(np.isnan(values) & counted).any(axis=1)] = np.nan
+    return quantiles

@@ -1,0 +1,70 @@
+"""Series: the mean and spread of quantities over time, and a few single runs."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from epiflow.measures.base import Ensemble, Label, Records, Variable, moments, with_errors
+from epiflow.measures.clock import Clock
+from epiflow.model.evaluate import Array
+from epiflow.model.expression import TIME, Expression, from_json
+
+
+@dataclass(frozen=True)
+class Series:
+    expressions: dict[str, Expression]
+    paths: int
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Self:
+        return cls({name: from_json(x) for name, x in data["expressions"].items()}, data["paths"])
+
+    def record_bytes(self, clock: Clock) -> int:
+        return 8 * clock.samples * len(self.expressions) * (2 + self.paths)
+
+    def working_bytes(self, clock: Clock, runs: int) -> int:
+        return self.record_bytes(clock)
+
+    def recorder(self, clock: Clock, points: int, runs: int) -> "_Recorder":
+        return _Recorder(self, clock, points)
+
+    def summarise(self, records: Records, ensemble: Ensemble) -> Iterator[Variable]:
+        times = ensemble.clock.times(0, ensemble.clock.samples)
+        yield Variable("time", ("time",), times, ensemble.labels[TIME])
+        if self.paths:
+            yield Variable("replicate", ("replicate",), np.arange(self.paths), Label("Run"))
+        for points in ensemble.slabs:
+            for name in self.expressions:
+                label = ensemble.labels[name]
+                mean, sd, se = ensemble.pool(
+                    records[f"mean/{name}"][points], records[f"squares/{name}"][points]
+                )
+                yield from with_errors(name, ("time",), label, points, mean=mean, sd=sd, se=se)
+                if self.paths:
+                    label = label._replace(description=f"{label.description}, single runs")
+                    paths = records[f"paths/{name}"][points, 0]
+                    yield Variable(f"{name}_path", ("time", "replicate"), paths, label, points)
+
+
+class _Recorder:
+    def __init__(self, series: Series, clock: Clock, points: int) -> None:
+        self._series = series
+        self._records: Records = {}
+        for name in series.expressions:
+            self._records[f"mean/{name}"] = np.empty((points, clock.samples))
+            self._records[f"squares/{name}"] = np.empty((points, clock.samples))
+            self._records[f"paths/{name}"] = np.zeros((points, clock.samples, series.paths))
+
+    def add(self, first: int, values: Mapping[str, Array]) -> None:
+        for name in self._series.expressions:
+            times = slice(first, first + values[name].shape[1])
+            mean, squares = moments(values[name])
+            self._records[f"mean/{name}"][:, times] = mean
+            self._records[f"squares/{name}"][:, times] = squares
+            paths = values[name][..., : self._series.paths]
+            self._records[f"paths/{name}"][:, times, : paths.shape[-1]] = paths
+
+    def records(self) -> Records:
+        return self._records

@@ -1,0 +1,172 @@
+"""Power spectra by Welch's method: Hann windows, half overlapping, each less its mean.
+
+The spectrum is two-sided in angular frequency, so the variance is its integral from 0 to ∞ over π.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from epiflow.measures.base import (
+    GROUPS,
+    Ensemble,
+    Label,
+    Records,
+    Variable,
+    moments,
+    product_units,
+    with_errors,
+)
+from epiflow.measures.clock import Clock
+from epiflow.model.evaluate import Array
+from epiflow.model.expression import TIME, Expression, from_json
+
+# Variation this small beside the values themselves is rounding, not a signal.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    name: str
+    expression: Expression
+    segment: int  # in samples
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Self:
+        return cls(data["name"], from_json(data["expression"]), data["segment"])
+
+    @property
+    def expressions(self) -> dict[str, Expression]:
+        return {self.name: self.expression}
+
+    def frequencies(self, clock: Clock) -> Array:
+        return 2 * np.pi * np.fft.rfftfreq(self.segment, clock.every)[1:]
+
+    def record_bytes(self, clock: Clock) -> int:
+        return 8 * (2 + GROUPS) * (self.segment // 2)
+
+    def working_bytes(self, clock: Clock, runs: int) -> int:
+        return 12 * runs * self.segment + self.record_bytes(clock)
+
+    def recorder(self, clock: Clock, points: int, runs: int) -> "_Recorder":
+        return _Recorder(self, clock, points, runs)
+
+    def summarise(self, records: Records, ensemble: Ensemble) -> Iterator[Variable]:
+        omega = self.frequencies(ensemble.clock)
+        source, time_units = ensemble.labels[self.name], ensemble.labels[TIME].units
+        omega_units = f"rad/{time_units}" if time_units else ""
+        units = product_units((source.units, 2), (time_units, 1))
+        label = Label(f"Power spectrum of {source.symbol}", units)
+        low, high = ensemble.band or (0.0, omega[-1])
+        band = (low <= omega) & (omega <= high)
+        in_band = {"band": np.array([low, min(high, omega[-1])])}
+        yield Variable("frequency", ("frequency",), omega, Label("Angular frequency", omega_units))
+        for points in ensemble.slabs:
+            mean, sd, se = ensemble.pool(
+                records["spectrum/mean"][points], records["spectrum/squares"][points]
+            )
+            for variable in with_errors(
+                "spectrum", ("frequency",), label, points, mean=mean, sd=sd, se=se
+            ):
+                yield replace(variable, attributes={"of": self.name})
+            groups = records["spectrum/groups"][points].sum(axis=1)[..., band]
+            for name, description, estimator in (
+                ("omega_peak", "Peak frequency", _peak_estimator),
+                ("omega_mean", "Mean frequency", _mean_estimator),
+            ):
+                value, error = np.transpose(
+                    [_jackknife(estimator, omega[band], sums, ensemble) for sums in groups]
+                )
+                described = Label(description, omega_units)
+                for variable in with_errors(name, (), described, points, mean=value, se=error):
+                    yield replace(variable, attributes=in_band)
+
+
+_Estimate = Callable[[Array], Array]
+
+
+def _jackknife(
+    estimator: Callable[[Array, Array], _Estimate], omega: Array, sums: Array, ensemble: Ensemble
+) -> tuple[float, float]:
+    """An estimate from the summed spectrum, and its error from leaving out each group in turn."""
+    total = sums.sum(axis=0)
+    if not total.sum() > 0:
+        return np.nan, np.nan
+    estimate = estimator(omega, total)
+    value = estimate(total[None])[0]
+    groups = len(ensemble.group_sizes())
+    if groups == 1:
+        return value, np.nan if ensemble.sampled else 0.0
+    return value, np.sqrt(groups - 1) * estimate(total - sums[:groups]).std()
+
+
+def _mean_estimator(omega: Array, total: Array) -> _Estimate:
+    return lambda spectra: (spectra * omega).sum(axis=1) / spectra.sum(axis=1)
+
+
+def _peak_estimator(omega: Array, total: Array) -> _Estimate:
+    """The vertex of a parabola in log power and log frequency, over the half-power width.
+
+    The highest bin alone would scatter by much of that width. In these coordinates a damped
+    oscillator's peak is symmetric, so the wide fit adds next to no bias.
+    """
+    top = int(total.argmax())
+    weak = np.flatnonzero(total < total[top] / 2)
+    first, last = weak[weak < top].max(initial=0), weak[weak > top].min(initial=len(omega) - 1)
+    window = slice(first, last + 1)
+    x = np.log(omega[window] / omega[top])
+
+    def estimate(spectra: Array) -> Array:
+        highest = omega[spectra.argmax(axis=1)]
+        if len(x) < 3 or not (spectra[:, window] > 0).all():
+            return highest
+        curvature, slope, _ = np.polyfit(x, np.log(spectra[:, window]).T, 2)
+        vertex = -slope / (2 * curvature)
+        fits = (curvature < 0) & (x[0] <= vertex) & (vertex <= x[-1])
+        return np.where(fits, omega[top] * np.exp(vertex), highest)
+
+    return estimate
+
+
+class _Recorder:
+    def __init__(self, spectrum: Spectrum, clock: Clock, points: int, runs: int) -> None:
+        self._name, self._clock = spectrum.name, clock
+        self._buffer = np.empty((points, spectrum.segment, runs))
+        self._filled = 0
+        self._power = np.zeros((points, spectrum.segment // 2, runs))
+        self._segments = 0
+        self._window = np.hanning(spectrum.segment + 1)[:-1]
+
+    def add(self, first: int, values: Mapping[str, Array]) -> None:
+        fresh = values[self._name][:, max(0, self._clock.first_settled - first) :]
+        length = len(self._window)
+        while taken := min(fresh.shape[1], length - self._filled):
+            self._buffer[:, self._filled : self._filled + taken] = fresh[:, :taken]
+            self._filled += taken
+            fresh = fresh[:, taken:]
+            if self._filled == length:
+                self._transform()
+                self._filled = length // 2
+                self._buffer[:, : self._filled] = self._buffer[:, -self._filled :]
+
+    def _transform(self) -> None:
+        for segment, power in zip(self._buffer, self._power, strict=True):
+            runs = np.ascontiguousarray(segment.T)
+            mean = runs.mean(axis=1, keepdims=True)
+            runs = runs - mean
+            runs[np.ptp(runs, axis=1) <= _ROUNDING * np.abs(mean[:, 0])] = 0
+            amplitude = np.fft.rfft(runs * self._window)[:, 1:]
+            power += (amplitude.real**2 + amplitude.imag**2).T
+        self._segments += 1
+
+    def records(self) -> Records:
+        power = self._power * (self._clock.every / (self._segments * (self._window**2).sum()))
+        mean, squares = moments(power)
+        groups = [np.ascontiguousarray(power[..., g::GROUPS]).sum(axis=-1) for g in range(GROUPS)]
+        return {
+            "spectrum/mean": mean,
+            "spectrum/squares": squares,
+            "spectrum/groups": np.stack(groups, axis=1),
+        }

@@ -1,0 +1,1 @@
+"""Models as data: the file format, its expressions and the built-in catalogue."""

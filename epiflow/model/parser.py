@@ -1,0 +1,181 @@
+"""From text to expression trees. The text is parsed with `ast`, and never run."""
+
+import ast
+import math
+import re
+import unicodedata
+import warnings
+from collections.abc import Callable
+from functools import reduce
+
+from epiflow.errors import EpiflowError, unknown
+from epiflow.model.evaluate import evaluate
+from epiflow.model.expression import MAX_DEPTH, TIME, Call, Expression, call, check_size
+
+MAX_LENGTH = 10_000
+KEYWORDS = frozenset({"if", "else", "and", "or", "not"})
+
+# Names are disguised before parsing, so that `lambda` and `in` are as ordinary as `beta`.
+_DISGUISE = "_name_"
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
+_TYPOGRAPHY = str.maketrans({"−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="})
+
+
+def _negative(x: Expression) -> Expression:
+    return _fold(call("mul", -1.0, x))
+
+
+def _not(x: Expression) -> Expression:
+    return call("eq", x, 0.0)
+
+
+def _truth(x: Expression) -> Expression:
+    is_condition = isinstance(x, Call) and x.function in ("lt", "le", "eq")
+    return x if is_condition else call("where", x, 1.0, 0.0)
+
+
+def _floor_divide(a: Expression, b: Expression) -> Expression:
+    return call("floor", call("div", a, b))
+
+
+def _pulse(start: Expression, width: Expression) -> Expression:
+    return call("mul", call("le", start, TIME), call("lt", TIME, call("add", start, width)))
+
+
+_Builder = Callable[..., Expression]
+
+
+def _plain(function: str) -> _Builder:
+    return lambda *arguments: call(function, *arguments)
+
+
+def _chained(function: str) -> _Builder:
+    return lambda *arguments: reduce(_plain(function), arguments)
+
+
+_OPERATORS: dict[type[ast.AST], _Builder] = {
+    ast.Add: _plain("add"),
+    ast.Sub: _plain("sub"),
+    ast.Mult: _plain("mul"),
+    ast.Div: _plain("div"),
+    ast.Pow: _plain("pow"),
+    ast.FloorDiv: _floor_divide,
+    ast.Mod: lambda a, b: call("sub", a, call("mul", b, _floor_divide(a, b))),
+    ast.UAdd: lambda x: x,
+    ast.USub: _negative,
+    ast.Not: _not,
+    ast.And: lambda a, b: call("where", a, _truth(b), 0.0),
+    ast.Or: lambda a, b: call("where", a, 1.0, _truth(b)),
+    ast.Lt: _plain("lt"),
+    ast.LtE: _plain("le"),
+    ast.Gt: lambda a, b: call("lt", b, a),
+    ast.GtE: lambda a, b: call("le", b, a),
+    ast.Eq: _plain("eq"),
+    ast.NotEq: lambda a, b: _not(call("eq", a, b)),
+}
+
+_OF_ONE_ARGUMENT = (
+    *("exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "tanh", "floor"),
+    *("final", "peak", "peak_time", "first_time", "average"),
+)
+# Each function's arguments, as error messages show them, and how to build it.
+FUNCTIONS: dict[str, tuple[str, _Builder]] = {
+    **{name: ("x", _plain(name)) for name in _OF_ONE_ARGUMENT},
+    "abs": ("x", lambda x: call("max", x, _negative(x))),
+    "ceil": ("x", lambda x: _negative(call("floor", _negative(x)))),
+    "log10": ("x", lambda x: call("div", call("log", x), math.log(10))),
+    "min": ("a, b, ...", _chained("min")),
+    "max": ("a, b, ...", _chained("max")),
+    "pulse": ("start, width", _pulse),
+    "at": ("x, time", _plain("at")),
+}
+
+
+def normal_name(name: str) -> str:
+    """One spelling for look-alikes, such as the micro sign and mu, or R₀ and R0."""
+    return unicodedata.normalize("NFKC", name).strip()
+
+
+def parse(text: str | float) -> Expression:
+    if not isinstance(text, str):
+        return _number(text)
+    if len(text) > MAX_LENGTH:
+        raise EpiflowError(
+            f"the expression is longer than the limit of {MAX_LENGTH:,} characters; "
+            "name its parts under `define`"
+        )
+    if re.search(r"[\^²³]", text):
+        raise EpiflowError(f"write powers with **, as in x**2, in {text!r}")
+    source = " ".join(normal_name(text).translate(_TYPOGRAPHY).split())
+    source = _NAME.sub(lambda m: m[0] if m[0] in KEYWORDS else _DISGUISE + m[0], source)
+    try:
+        with warnings.catch_warnings(action="error"):
+            tree = ast.parse(source, mode="eval")
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise EpiflowError(
+            f"cannot read the expression {text[:200]!r}; check its parentheses, "
+            "and write every product with *"
+        ) from None
+    expression = _convert(tree.body, depth=0)
+    check_size(expression)
+    return expression
+
+
+def _convert(node: ast.expr, depth: int) -> Expression:
+    if depth > MAX_DEPTH:
+        raise EpiflowError(
+            f"the expression nests deeper than the limit of {MAX_DEPTH}; "
+            "group long sums in parentheses"
+        )
+
+    def inner(child: ast.expr) -> Expression:
+        return _convert(child, depth + 1)
+
+    match node:
+        case ast.Constant(value=int(value) | float(value)):
+            return _number(value)
+        case ast.Name(id=name):
+            return name.removeprefix(_DISGUISE)
+        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+            return _fold(_OPERATORS[type(op)](inner(left), inner(right)))
+        case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+            return _OPERATORS[type(op)](inner(operand))
+        case ast.BoolOp(op, values):
+            return reduce(_OPERATORS[type(op)], map(inner, values))
+        case ast.Compare(left, ops, others):
+            terms = [inner(term) for term in (left, *others)]
+            links = [_OPERATORS[type(op)](*terms[i : i + 2]) for i, op in enumerate(ops)]
+            return reduce(_plain("mul"), links)
+        case ast.IfExp(test, body, orelse):
+            return call("where", inner(test), inner(body), inner(orelse))
+        case ast.Call(ast.Name(id=name), arguments, []):
+            return _function(name.removeprefix(_DISGUISE), [inner(part) for part in arguments])
+        case ast.Tuple():
+            raise EpiflowError("a comma may only separate arguments; write decimals with a point")
+    raise EpiflowError(
+        "an expression may hold only numbers, names, + - * / ** % //, comparisons, and, or, not, "
+        "`a if condition else b` and calls of the documented functions; it is not Python"
+    )
+
+
+def _function(name: str, arguments: list[Expression]) -> Expression:
+    if name not in FUNCTIONS:
+        raise EpiflowError(unknown("function", name, FUNCTIONS))
+    signature, build = FUNCTIONS[name]
+    expected = signature.count(",") + 1
+    if len(arguments) < 2 if signature.endswith("...") else len(arguments) != expected:
+        raise EpiflowError(f"wrong number of arguments; write {name}({signature})")
+    return build(*arguments)
+
+
+def _fold(node: Expression) -> Expression:
+    """Do arithmetic on plain numbers now, in floating point, so that 9**9**9 cannot hang."""
+    if isinstance(node, Call) and all(isinstance(part, float) for part in node.arguments):
+        return _number(float(evaluate(node, {})))
+    return node
+
+
+def _number(value: float) -> float:
+    if not abs(value) < 1e308:
+        raise EpiflowError("a number in the expression is infinite or undefined; use finite ones")
+    return float(value) + 0.0

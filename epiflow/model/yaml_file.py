@@ -1,0 +1,122 @@
+"""Reading YAML as people write and save it, without the surprises of YAML 1.1."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from epiflow.errors import EpiflowError, located
+
+MAX_BYTES = 2_000_000
+MAX_VALUES = 1_000_000
+MAX_DEPTH = 30
+
+_INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,300}")
+_DECIMAL = re.compile(r"[-+]?(\.[0-9]+|[0-9][0-9_]*\.?[0-9]*)([eE][-+]?[0-9]+)?")
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_INDENT = re.compile(r"^[ \t\u00a0]+", re.MULTILINE)
+
+
+def read_text(path: Path) -> str:
+    """The text of a UTF-8 or UTF-16 file, with Unix line ends."""
+    with located(source=str(path)):
+        try:
+            with path.open("rb") as file:
+                data = file.read(MAX_BYTES + 1)
+        except OSError as error:
+            raise EpiflowError(f"cannot read the file ({error.strerror}); check the path") from None
+        if len(data) > MAX_BYTES:
+            raise EpiflowError(f"the file exceeds the limit of {MAX_BYTES:,} bytes; split it")
+        try:
+            text = data.decode(_encoding(data))
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise EpiflowError(f"line {line} is not UTF-8; save the file as UTF-8") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _encoding(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if 0 in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
+
+
+def scalar(text: str) -> Any:
+    """The value of an unquoted word: 1e-3 is a number, 010 is ten, `no` and dates are text."""
+    text = text.strip()
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    digits = text.replace("−", "-")
+    if _INTEGER.fullmatch(digits):
+        return int(digits.replace("_", ""))
+    if _DECIMAL.fullmatch(digits):
+        return float(digits.replace("_", ""))
+    return text
+
+
+def parse_yaml(text: str) -> Any:
+    """Plain data with text keys. Tabs may indent, as long as their width does not matter."""
+    if "\t" not in text:
+        return _load(text, tab_width=1)
+    narrow, wide = _load(text, tab_width=2), _load(text, tab_width=8)
+    if narrow != wide:
+        raise EpiflowError("tabs and spaces are mixed in the indentation; indent with spaces")
+    return narrow
+
+
+def _load(text: str, tab_width: int) -> Any:
+    text = _INDENT.sub(lambda m: m[0].replace("\u00a0", " ").expandtabs(tab_width), text)
+    text = text.replace("\t", " ").replace(":\u00a0", ": ")
+    try:
+        root = yaml.compose(text, Loader=yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        raise EpiflowError(
+            f"line {mark.line + 1 if mark else 1} is not valid YAML ({error.problem}); check the "
+            "indentation and brackets, and put quotes around text that holds ': ' or ' #'"
+        ) from None
+    except (yaml.YAMLError, RecursionError):
+        raise EpiflowError("this is not YAML text; save it as plain UTF-8") from None
+    return None if root is None else _Builder().build(root, depth=0)
+
+
+class _Builder:
+    """Turns YAML nodes into data, counting them so that aliases cannot multiply without end."""
+
+    def __init__(self) -> None:
+        self.values = 0
+
+    def build(self, node: yaml.Node, depth: int) -> Any:
+        self.values += 1
+        if self.values > MAX_VALUES or depth > MAX_DEPTH:
+            raise EpiflowError(
+                f"with its aliases written out, the file exceeds the limit of {MAX_VALUES:,} "
+                f"values or {MAX_DEPTH} levels; simplify it"
+            )
+        if isinstance(node, yaml.ScalarNode):
+            return node.value if node.style else scalar(node.value)
+        if isinstance(node, yaml.SequenceNode):
+            return [self.build(item, depth + 1) for item in node.value]
+        return self._mapping(node, depth)
+
+    def _mapping(self, node: yaml.Node, depth: int) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        for key_node, value_node in node.value:
+            line = key_node.start_mark.line + 1
+            if not isinstance(key_node, yaml.ScalarNode):
+                raise EpiflowError(f"line {line}: a key must be a plain name")
+            key = key_node.value.strip()
+            if key in own:
+                raise EpiflowError(f"line {line}: the key {key!r} appears twice; remove one")
+            own[key] = self.build(value_node, depth + 1)
+        merged = own.pop("<<", [])
+        inherited: dict[str, Any] = {}
+        for parent in reversed(merged if isinstance(merged, list) else [merged]):
+            if not isinstance(parent, dict):
+                raise EpiflowError("`<<` must be followed by the alias of a mapping")
+            inherited |= parent
+        return inherited | own

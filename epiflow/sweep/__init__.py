@@ -1,0 +1,1 @@
+"""From a config to cubes: studies, the plan, the store of shards, and collecting."""

@@ -1,0 +1,218 @@
+"""The keys of a config file. The JSON Schema and the reference page are generated from here."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    JsonValue,
+    Tag,
+    field_validator,
+    model_validator,
+)
+
+from epiflow.model.schema import Calculus, EngineName, Output, Replicates, Time
+from epiflow.model.validation import (
+    Count,
+    Name,
+    Names,
+    NotNegative,
+    Number,
+    Positive,
+    Schema,
+    Text,
+    as_list,
+)
+
+MAX_POINTS = 10_000_000
+STUDY_NAME = r"\w[\w.+-]{0,79}"
+
+Scale = Literal["linear", "log"]
+
+
+class Range(Schema):
+    """Evenly spaced values, from `start` to `stop` inclusive."""
+
+    start: Number
+    """The first value."""
+    stop: Number
+    """The last value."""
+    num: Annotated[Count, Field(ge=1, le=MAX_POINTS)] | None = None
+    """How many values."""
+    step: Positive | None = None
+    """In place of `num`: the distance between values."""
+    scale: Scale = "linear"
+    """`log` spaces `num` values by a constant factor."""
+
+    @model_validator(mode="after")
+    def _is_well_defined(self) -> Self:
+        if (self.num is None) == (self.step is None):
+            raise ValueError("give either `num` or `step`")
+        if self.scale == "log" and (self.step or min(self.start, self.stop) <= 0):
+            raise ValueError("a log scale needs `num`, and `start` and `stop` above 0")
+        if self.step and self.stop < self.start:
+            raise ValueError("the axis is empty, because `stop` is below `start`; swap them")
+        if self.step and (self.stop - self.start) / self.step > MAX_POINTS:
+            raise ValueError(f"the axis exceeds the limit of {MAX_POINTS:,} points; raise `step`")
+        if self.num == 1 and self.start != self.stop:
+            raise ValueError("one value cannot span a range; raise `num`, or list the value")
+        return self
+
+
+def _axis_values(values: Any) -> Any:
+    values = as_list(values.tolist() if hasattr(values, "tolist") else values)
+    values = list(values) if isinstance(values, Iterable) else values
+    if not values:
+        raise ValueError("the axis is empty; give it at least one value, or remove it")
+    return values
+
+
+Axis = Annotated[
+    Annotated[Range, Tag("<range>")]
+    | Annotated[
+        list[Number],
+        BeforeValidator(_axis_values, json_schema_input_type=float | list[float]),
+        Tag("<list>"),
+    ],
+    Discriminator(lambda axis: "<range>" if isinstance(axis, Mapping | Range) else "<list>"),
+]
+
+
+def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("write [low, high], with low below high")
+    return pair
+
+
+Interval = Annotated[tuple[Number, Number], AfterValidator(_ascending)]
+
+
+class SpectrumOptions(Schema):
+    """A power spectrum over the time after the burn-in. A bare name stands for `of`."""
+
+    shorthand = "of"
+
+    of: Name
+    """A compartment, definition, transition or `ou` noise."""
+    segment: Positive | None = None
+    """The duration of each Welch segment. Longer ones resolve finer detail; shorter ones average
+    more. By default the whole record, up to 4096 samples."""
+    band: Annotated[tuple[NotNegative, NotNegative], AfterValidator(_ascending)] | None = None
+    """The angular frequencies, [low, high], that `omega_peak` and `omega_mean` look at. By default
+    all of them."""
+
+
+class DensityOptions(Schema):
+    """A probability density over the time after the burn-in. Bare names stand for `of`."""
+
+    shorthand = "of"
+
+    of: Names = Field(min_length=1, max_length=2)
+    """One quantity, or two for their joint density."""
+    bins: Annotated[Count, Field(ge=2, le=10_000)] = 128
+    """Bins per quantity. Without a `range`, between half and all of them are used."""
+    range: dict[Name, Interval] = {}
+    """[low, high] for each quantity. By default, all values that occur."""
+    log: Names = []
+    """The quantities whose bins are spaced logarithmically."""
+
+
+class FigureOptions(Schema):
+    """Adjustments to the figures. Changing them redraws, and never simulates."""
+
+    shorthand = "draw"
+
+    draw: bool = True
+    """`false`, or `figures: false`, draws nothing."""
+    outputs: Names | None = None
+    """The outputs to draw. By default all."""
+    x: Name | None = None
+    """The axis that runs across. By default the longest."""
+    y: Name | None = None
+    """The axis that runs up a heatmap. By default the next longest."""
+    at: dict[Name, Number] = {}
+    """Axes to hold at one of their values. Axes beyond what a figure can show are held at the
+    value nearest the model's default."""
+    scale: Scale | None = None
+    """The scale of outputs and series. By default `log` if they span more than a factor of 30."""
+    paper: Names = []
+    """Figures of the papers to add, by name."""
+
+
+class StudyConfig(Schema):
+    """One sweep of one model. What is left out comes from the model file."""
+
+    model: str
+    """The name of a built-in model, or the path of a model file."""
+    description: Text = ""
+    """Kept in the cube."""
+    metadata: dict[str, JsonValue] = {}
+    """Anything else to keep in the cube."""
+    engine: EngineName | None = None
+    """How to solve the model."""
+    parameters: dict[Name, Number] = {}
+    """Fixed values."""
+    grid: dict[Name, Axis] = {}
+    """The values of each swept parameter. Every combination is a point."""
+    replicates: Replicates | None = None
+    """Runs per point."""
+    seed: Annotated[Count, Field(ge=0, lt=2**63)] = 1
+    """Selects the noise. Every point sees the same noise."""
+    calculus: Calculus | None = None
+    """How to read white noise."""
+    time: Time = Time()
+    """Overrides the model's clock, key by key."""
+    outputs: dict[Name, Output] = {}
+    """Outputs beyond the model's own."""
+    quantiles: Annotated[
+        list[Annotated[Number, Field(ge=0, le=1)]],
+        BeforeValidator(as_list, json_schema_input_type=float | list[float]),
+        Field(min_length=1),
+    ] = [0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975]
+    """The levels of each output's quantiles."""
+    series: Names | None = None
+    """Quantities to keep over time. By default none, or the compartments if there is no grid or
+    no output."""
+    paths: Annotated[Count, Field(ge=0, le=256)] = 0
+    """How many single runs of each series to keep as well."""
+    spectrum: SpectrumOptions | None = None
+    """The quantity whose power spectrum to estimate."""
+    density: DensityOptions | None = None
+    """The quantities whose probability density to estimate."""
+    figures: FigureOptions = FigureOptions()
+    """Adjusts the figures."""
+
+    @field_validator("series", "spectrum", "density", mode="before")
+    @classmethod
+    def _false_means_none(cls, value: Any, info: Any) -> Any:
+        if value is True:
+            raise ValueError("name the quantity to measure, such as a compartment")
+        if value is False:
+            return [] if info.field_name == "series" else None
+        return value
+
+
+def _study_names(studies: dict[str, StudyConfig]) -> dict[str, StudyConfig]:
+    folded: dict[str, str] = {}
+    for name in studies:
+        if not re.fullmatch(STUDY_NAME, name):
+            raise ValueError(
+                f"{name!r} cannot name a study's files; use up to 80 letters, digits and _ . + -, "
+                "starting with a letter or digit"
+            )
+        if (twin := folded.setdefault(name.casefold(), name)) != name:
+            raise ValueError(f"{twin!r} and {name!r} are one file name on some systems; rename one")
+    return studies
+
+
+class Config(Schema):
+    """The top level of a config file."""
+
+    studies: Annotated[dict[str, StudyConfig], Field(min_length=1), AfterValidator(_study_names)]
+    """Each name becomes a cube, a table and a folder of figures."""
+    shard_seconds: Positive = 15
+    """The estimated work in one simulation job. It never changes a result."""

@@ -1,0 +1,111 @@
+"""The points of a study, and the value of every parameter at each."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from epiflow.errors import EpiflowError, located
+from epiflow.measures.clock import as_written
+from epiflow.model.definition import Model
+from epiflow.model.evaluate import Array, evaluate
+from epiflow.model.expression import Expression
+from epiflow.sweep.config import MAX_POINTS, Range
+
+
+def axis_values(axis: Range | Sequence[float]) -> Array:
+    """Ascending and without repeats. Each value of a range is the one a user would type for it."""
+    if not isinstance(axis, Range):
+        values = axis
+    elif axis.scale == "log":
+        assert axis.num
+        inner = np.geomspace(axis.start, axis.stop, axis.num)[1:-1]
+        values = [axis.start, *(float(f"{value:.12g}") for value in inner), axis.stop]
+    else:
+        start, span = as_written(axis.start), as_written(axis.stop) - as_written(axis.start)
+        step = as_written(axis.step) if axis.step else span / max(1, (axis.num or 1) - 1)
+        # Exact arithmetic in whole numbers, then one correctly rounded division.
+        scale = math.lcm(start.denominator, step.denominator)
+        first, stride = int(start * scale), int(step * scale)
+        values = [(first + i * stride) / scale for i in range(axis.num or int(span / step) + 1)]
+    return np.unique(np.array(values, dtype=float) + 0.0)
+
+
+class Grid:
+    def __init__(
+        self, model: Model, fixed: Mapping[str, float], axes: Mapping[str, Range | Sequence[float]]
+    ) -> None:
+        self._model = model
+        self.fixed: dict[str, float] = {}
+        self.axes: dict[str, Array] = {}
+        self._keys: dict[str, tuple[str, str]] = {}
+        for typed, value in fixed.items():
+            self.fixed[self._claim("parameters", typed)] = value + 0.0
+        for typed, axis in axes.items():
+            self.axes[self._claim("grid", typed)] = axis_values(axis)
+            if self.size > MAX_POINTS or len(self.axes) > 24:
+                raise EpiflowError(
+                    f"the grid exceeds the limit of {MAX_POINTS:,} points or 24 axes; thin it out",
+                    "grid",
+                )
+        # Each parameter's values, in a shape that broadcasts to the grid's.
+        self.values = self._completed(dict(zip(self.axes, np.ix_(*self.axes.values()), strict=True)))
+        self._check_bounds()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.axes.values())
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def rows(self, points: Array) -> Array:
+        """One row per point, with the parameters in the order of the model's system."""
+        rows = np.empty((len(points), len(self.values)))
+        index = np.unravel_index(points, self.shape) if self.axes else ()
+        for column, name in enumerate(self._model.system.parameters):
+            rows[:, column] = np.broadcast_to(self.values[name], self.shape)[index]
+        return rows
+
+    def evaluate(self, expression: Expression) -> Array:
+        return evaluate(expression, self.values)
+
+    def require(self, holds: Array, values: Array, subject: str, cure: str, *key: str) -> None:
+        """Refuse the grid if `holds` is false anywhere, and say where."""
+        if holds.all():
+            return
+        index = np.unravel_index(holds.argmin(), holds.shape)
+        places = [
+            f"{name} = {labels[i]:g}"
+            for (name, labels), i, size in zip(self.axes.items(), index, holds.shape, strict=False)
+            if size > 1 and name != subject
+        ]
+        where = f" at {', '.join(places)}" if places else ""
+        value = np.broadcast_to(values, holds.shape)[index]
+        raise EpiflowError(f"{subject} is {value:.10g}{where}; {cure}", *key)
+
+    def _claim(self, section: str, typed: str) -> str:
+        with located(section, typed):
+            name = self._model.parameter_named(typed)
+            if name in self._keys:
+                raise EpiflowError(f"already given as {'.'.join(self._keys[name])}; remove one")
+        self._keys[name] = (section, typed)
+        return name
+
+    def _completed(self, values: dict[str, Array]) -> dict[str, Array]:
+        for name, default in self._model.defaults.items():
+            if name not in values:
+                values[name] = evaluate(self.fixed.get(name, default), values) + 0.0
+        return values
+
+    def _check_bounds(self) -> None:
+        # Given values come first, since a default that follows from one is only a symptom.
+        for name in dict.fromkeys([*self._keys, *self._model.defaults]):
+            parameter, values = self._model.file.parameters[name], self.values[name]
+            key = self._keys.get(name, ("parameters", name))
+            self.require(np.isfinite(values), values, name, "it must be a finite number", *key)
+            if (low := parameter.min) is not None:
+                self.require(values >= low, values, name, f"it must be at least {low:g}", *key)
+            if (high := parameter.max) is not None:
+                self.require(values <= high, values, name, f"it must be at most {high:g}", *key)
