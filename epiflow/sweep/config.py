@@ -138,9 +138,12 @@ class FigureOptions(Schema):
     """Axes to hold at one of their values. Axes beyond what a figure can show are held at the
     value nearest the model's default."""
     scale: Scale | None = None
-    """The scale of outputs and series. By default `log` if they span more than a factor of 30."""
+    """The scale of outputs and series. By default series are linear, and so are outputs unless
+    they span more than a factor of 30."""
     paper: Names = []
     """Figures of the papers to add, by name."""
+    standard: bool = True
+    """`false` draws the figures under `paper` alone."""
 
 
 class StudyConfig(Schema):

@@ -63,7 +63,7 @@ class _Writer:
             self._file[variable.name][:] = variable.data
             return
         box, shape = _box(variable.points, self._study.grid.shape)
-        data = variable.data.reshape(*shape, *variable.data.shape[1:])
+        data = variable.data.reshape((*shape, *variable.data.shape[1:]))
         self._file[variable.name][(*box, ...)] = data
         self._note_trouble(variable, variable.points.start)
 

@@ -28,13 +28,13 @@ def load_sweep(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None
     data: Any = {}
     for path in paths:
         with located(source=str(path)):
-            data = _merged(data, parse_yaml(read_text(path)) or {})
+            data = merged(data, parse_yaml(read_text(path)) or {})
     source = " with ".join([*map(str, paths), *(["--config"] if overrides else [])])
     folders = [Path(), *(path.parent for path in paths)]
     models: dict[str, Model] = {}
     studies = {}
     with located(source=source):
-        config = Config.check(_merged(data, _typed(overrides)) if overrides else data)
+        config = Config.check(merged(data, _typed(overrides)) if overrides else data)
         for name, study in config.studies.items():
             with located("studies", name):
                 if study.model not in models:
@@ -48,10 +48,10 @@ def _shortened(path: Path) -> Path:
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
-def _merged(base: Any, override: Any) -> Any:
+def merged(base: Any, override: Any) -> Any:
     if not (isinstance(base, Mapping) and isinstance(override, Mapping)):
         return override
-    return {**base, **{key: _merged(base.get(key), value) for key, value in override.items()}}
+    return {**base, **{key: merged(base.get(key), value) for key, value in override.items()}}
 
 
 def _typed(value: Any) -> Any:

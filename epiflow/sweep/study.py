@@ -1,6 +1,5 @@
 """A study with every default filled in, checked against its model."""
 
-import json
 from functools import cached_property
 from typing import Any, Self
 
@@ -108,13 +107,13 @@ class Study:
         code = [__version__, source_digest("measures", "sweep")]
         return digest([self.resolved, self.model.text, self.task.key, code])
 
-    def to_json(self) -> str:
+    def to_request(self) -> dict[str, Any]:
+        """All that a job needs to rebuild this study, without the config or the model file."""
         config = self.config.model_dump(mode="json", exclude_unset=True)
-        return json.dumps({"config": config, "source": self.model.source, "text": self.model.text})
+        return {"config": config, "source": self.model.source, "text": self.model.text}
 
     @classmethod
-    def from_json(cls, text: str) -> Self:
-        data = json.loads(text)
+    def from_request(cls, data: dict[str, Any]) -> Self:
         return cls(StudyConfig.check(data["config"]), Model.from_text(data["text"], data["source"]))
 
     def _task(self) -> Task:

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: run test lint reference lock
+
+run: $(READY)  ## Run the studies of config/config.yaml
+	$(BIN)/snakemake --cores $(CORES)
+
+test: $(READY)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+reference: $(READY)  ## Regenerate the JSON Schemas and the key tables
+	$(BIN)/python docs/make_reference.py
+
+lock:  ## Pin the newest versions that pyproject.toml allows; needs uv
+	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 --upgrade \
+		--no-header --no-annotate --quiet --output-file requirements.txt
+
+# Bytecode is compiled up front: without it, every job would pay to compile its imports.
+$(READY): pyproject.toml requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"epiflow needs Python 3.11 or later; try: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --compile --no-deps --requirement requirements.txt --editable .
+	$(BIN)/python -m compileall -q epiflow
+	touch $@

@@ -1,0 +1,29 @@
+"""config -> plan -> shards -> store -> cubes and tables -> figures
+
+Run `snakemake --cores N`. The studies are in config/config.yaml, unless --configfile replaces it.
+"""
+
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+
+include: "workflow/rules/plan.smk"
+include: "workflow/rules/simulate.smk"
+include: "workflow/rules/collect.smk"
+include: "workflow/rules/draw.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        everything,
+
+
+onstart:
+    project().write_requests()
+
+
+onsuccess:
+    project().remove_requests()
+    report_warnings()

@@ -1,0 +1,108 @@
+"""The `epiflow` command."""
+
+import argparse
+import json
+import os
+import shlex
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from epiflow.errors import EpiflowError, located
+from epiflow.version import __version__
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    try:
+        options.command(options)
+    except (EpiflowError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 1
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="epiflow", description="Sweeps of noisy epidemic models. `snakemake` runs them."
+    )
+    parser.add_argument("--version", action="version", version=f"epiflow {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    init = commands.add_parser("init", help="create a project, ready for snakemake")
+    init.add_argument("folder", type=Path, metavar="DIR")
+    init.set_defaults(command=_init)
+
+    plan = commands.add_parser("plan", help="check a config and show the work that remains")
+    _add_config_options(plan)
+    plan.add_argument(
+        "--cores", type=_count, default=os.cpu_count() or 1, metavar="N", help="default: all"
+    )
+    plan.add_argument("--json", action="store_true", help="print JSON, keyed by study")
+    plan.set_defaults(command=_plan)
+    return parser
+
+
+def _add_config_options(parser: argparse.ArgumentParser) -> None:
+    many: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    parser.add_argument(
+        "--configfile", type=Path, metavar="FILE", help="default: config/config.yaml", **many
+    )
+    parser.add_argument("--config", metavar="KEY=VALUE", help="overrides, as in snakemake", **many)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a whole number from 1 up, not {text!r}")
+    return int(text)
+
+
+def _overrides(entries: Sequence[str]) -> dict[str, Any]:
+    from epiflow.model.yaml_file import parse_yaml
+    from epiflow.sweep.load import merged
+
+    overrides: dict[str, Any] = {}
+    for entry in entries:
+        key, equals, value = entry.partition("=")
+        with located(source="--config"):
+            if not equals:
+                raise EpiflowError(f"write KEY=VALUE, not {entry!r}")
+            overrides = merged(overrides, {key: parse_yaml(value)})
+    return overrides
+
+
+def _init(options: argparse.Namespace) -> None:
+    from epiflow.workflow.template import create_project
+
+    create_project(options.folder)
+    print(f"Created {options.folder}. Edit config/config.yaml there, or run it as it is:")
+    print(f"  cd {shlex.quote(str(options.folder))} && snakemake --cores all")
+
+
+def _plan(options: argparse.Namespace) -> None:
+    from epiflow.sweep.progress import duration
+    from epiflow.workflow.project import Project, checked_sweep
+
+    project = Project(checked_sweep(options.configfile, _overrides(options.config)), options.cores)
+    summary = {
+        name: {
+            "points": project.sweep.studies[name].grid.size,
+            "points_to_compute": plan.points_to_compute,
+            "replicates": project.sweep.studies[name].replicates,
+            "jobs": len(plan.own),
+            "cpu_seconds": round(sum(job.seconds for job in plan.own), 3),
+            "disk_bytes": sum(len(job.keys) * job.study.unit_bytes for job in plan.own),
+        }
+        for name, plan in project.plans.items()
+    }
+    if options.json:
+        print(json.dumps(summary, indent=2))
+        return
+    rows = [["study", "points", "to compute", "replicates", "jobs", "CPU time", "disk"]]
+    for name, entry in summary.items():
+        *counts, seconds, size = entry.values()
+        rows.append([name, *(f"{n:,}" for n in counts), duration(seconds), f"{size / 1e6:,.1f} MB"])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for name, *cells in rows:
+        print(name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")

@@ -1,0 +1,96 @@
+"""A cube as figures see it: axes to vary, axes held at one value, and labels for both."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import xarray
+
+from epiflow.model.evaluate import Array, evaluate
+from epiflow.plot import labels
+from epiflow.sweep.study import Study
+
+
+@dataclass(frozen=True)
+class View:
+    study: Study
+    cube: xarray.Dataset
+    held: dict[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, study: Study, cube: xarray.Dataset) -> Self:
+        single = {name: values[0] for name, values in study.grid.axes.items() if len(values) == 1}
+        chosen = {study.model.parameter_named(k): v for k, v in study.config.figures.at.items()}
+        return cls(study, cube).at(**(single | chosen))
+
+    def __getitem__(self, name: str) -> Array:
+        """A variable's values, with its axes first and in the order of `axes`."""
+        return self.cube[name].transpose(*self.axes, ..., missing_dims="ignore").to_numpy()
+
+    @property
+    def axes(self) -> list[str]:
+        """The axes that still vary: the one that goes across, the one that goes up, the rest."""
+        options, grid = self.study.config.figures, self.study.grid.axes
+        free = sorted((name for name in grid if name not in self.held), key=lambda n: -len(grid[n]))
+        chosen = [x and self.study.model.parameter_named(x) for x in (options.x, options.y)]
+        rest = [name for name in free if name not in chosen]
+        leading = [name if name in free else rest.pop(0) for name in chosen if name in free or rest]
+        return [*leading, *rest]
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The fixed and the held parameters."""
+        return self.study.resolved["parameters"] | self.held
+
+    @property
+    def sampled(self) -> bool:
+        return self.study.replicates > 1
+
+    def at(self, /, **values: float) -> Self:
+        """Hold each of these axes at its nearest value."""
+        values = {name: value for name, value in values.items() if name not in self.held}
+        grid = self.study.grid.axes
+        index: dict[Any, int] = {n: int(np.abs(grid[n] - x).argmin()) for n, x in values.items()}
+        held = {name: float(grid[name][i]) for name, i in index.items()}
+        return replace(self, cube=self.cube.isel(index), held=self.held | held)
+
+    def keeping(self, *axes: str) -> Self:
+        """Hold every other axis at the value nearest the model's default."""
+        defaults: dict[str, Array] = {}
+        for name, default in self.study.model.defaults.items():
+            defaults[name] = evaluate(self.parameters.get(name, default), defaults)
+        return self.at(**{name: float(defaults[name]) for name in self.axes if name not in axes})
+
+    def along(self, axis: str | None, most: int) -> list[Self]:
+        """Views at up to `most` values of an axis, spread evenly over it."""
+        if axis is None or axis in self.held:
+            return [self]
+        values = self.study.grid.axes[axis]
+        picks = np.unique(np.linspace(0, len(values) - 1, min(most, len(values))).round())
+        return [self.at(**{axis: values[int(i)]}) for i in picks]
+
+    def label(self, name: str, width: int = 42) -> str:
+        attributes = self.cube[name].attrs
+        symbol = attributes.get("symbol", "")
+        return labels.axis_label(attributes["long_name"], symbol, self.units(name), width)
+
+    def units(self, name: str) -> str:
+        units = self.cube[name].attrs["units"]
+        return "" if units == "1" else units
+
+    def setting(self, *names: str | None) -> str:
+        """As in "τ = 100 day, σ = 0.009 /day"."""
+        parts = []
+        for name in filter(None, names):
+            _, units, symbol = self.study.labels[name]
+            units = labels.plain(units.removeprefix("1") if units.startswith("1/") else units)
+            parts.append(f"{labels.symbol(symbol)} = {labels.number(self.parameters[name])} {units}")
+        return ", ".join(part.rstrip() for part in parts)
+
+    def context(self, *also: str) -> list[str]:
+        """What a reader needs to know to reproduce the figure, phrase by phrase."""
+        study, task = self.study, self.study.task
+        phrases = [self.setting(name) for name in dict.fromkeys([*also, *study.grid.fixed, *self.held])]
+        if study.engine.sampled and task.system.white:
+            phrases.append("Itô" if task.calculus == "ito" else "Stratonovich")
+        return [*phrases, f"{study.replicates:,} runs per point"] if self.sampled else phrases

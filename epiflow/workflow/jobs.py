@@ -1,0 +1,81 @@
+"""What each rule runs: `python -m epiflow.workflow.jobs STAGE LOG PATH...`.
+
+Each stage imports only what it needs, since a short job would otherwise be mostly start-up.
+"""
+
+from __future__ import annotations
+
+import json
+import logging
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from epiflow.errors import EpiflowError
+
+if TYPE_CHECKING:
+    from epiflow.sweep.study import Study
+
+logger = logging.getLogger("epiflow")
+
+
+def simulate(request: Path, destination: Path) -> None:
+    from epiflow.sweep.progress import ProgressReport
+    from epiflow.sweep.shard import Shard
+
+    shard = Shard.read(request)
+    logger.info("%d units under %s", len(shard.keys), shard.task.engine)
+    shard.write(destination, shard.simulate(ProgressReport(len(shard.keys))))
+
+
+def collect(request: Path, store: Path, cube: Path, table: Path) -> None:
+    from epiflow.sweep.collect import collect as collect_cube
+    from epiflow.sweep.store import Store
+    from epiflow.sweep.table import write_table
+
+    study = _study(request)
+    for warning in collect_cube(study, Store(store), cube):
+        logger.info("Warning: %s", warning)
+    write_table(cube, tuple(study.grid.axes), table)
+
+
+def draw(request: Path, cube: Path, folder: Path) -> None:
+    from epiflow.plot.draw import draw_study
+
+    logger.info("drew %s", ", ".join(draw_study(_study(request), cube, folder)) or "nothing")
+
+
+def _study(request: Path) -> Study:
+    from epiflow.sweep.study import Study
+
+    return Study.from_request(json.loads(request.read_text(encoding="utf-8")))
+
+
+STAGES: dict[str, Callable[..., None]] = {"simulate": simulate, "collect": collect, "draw": draw}
+
+
+def main(stage: str, log: str, *paths: str) -> int:
+    """Everything goes to the log; progress and errors go to the terminal as well."""
+    terminal = logging.StreamHandler()
+    terminal.setLevel(logging.WARNING)
+    terminal.setFormatter(logging.Formatter(f"{stage} {Path(log).stem[:24]}: %(message)s"))
+    logger.addHandler(terminal)
+    logger.addHandler(logging.FileHandler(log, "w", encoding="utf-8"))
+    logger.setLevel(logging.INFO)
+    started = time.perf_counter()
+    try:
+        STAGES[stage](*map(Path, paths))
+    except (EpiflowError, OSError) as error:
+        logger.error("%s", error)
+        return 1
+    except Exception:
+        logger.exception("this is a fault in epiflow; please report it")
+        return 1
+    logger.info("done in %.1f s", time.perf_counter() - started)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

@@ -1,0 +1,9 @@
+# Snakemake applies this profile by itself.
+
+# Results are named and checked by their content, so Snakemake's other triggers add only needless work.
+rerun-triggers: [mtime]
+# Outputs appear by atomic rename, so after a crash it is always safe to go on.
+rerun-incomplete: true
+# A job that fails leaves the other studies to finish.
+keep-going: true
+quiet: [host, reason]
