@@ -47,7 +47,7 @@ studies:
       sigma: [0, 0.009, 0.018]
       tau: [10, 30, 100]
       mu: [0, 0.02]
-    replicates: 256
+    replicates: 1024
     time: {stop: 3000}
 
   # Bestehorn and Michelitsch: waves excited by noise

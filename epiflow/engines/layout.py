@@ -136,7 +136,9 @@ class Layout:
                 return self._reading(x, node.arguments[1])
             case "average":
                 total = f"#integral {self._averages.index(x)}"
-                growth = call("sub", self._reading(total), self._reading(total, self._clock.burn_in))
+                growth = call(
+                    "sub", self._reading(total), self._reading(total, self._clock.burn_in)
+                )
                 return call("div", growth, self._clock.stop - self._clock.burn_in)
             case "first_time":
                 return self._reading(f"#first_time {self.dynamics.first_times.index(x)}")

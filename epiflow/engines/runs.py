@@ -109,7 +109,10 @@ class _Batch:
             )
             if recorders:
                 # A chunk's first frame is the last of the chunk before, except at t = 0.
-                offset, reached = first // clock.stride, min(last // clock.stride + 1, clock.samples)
+                offset, reached = (
+                    first // clock.stride,
+                    min(last // clock.stride + 1, clock.samples),
+                )
                 frames_taken = samples[:, taken - offset : reached - offset]
                 values = self._values(frames_taken, visible, clock.times(taken, reached)[:, None])
                 sampled = {
@@ -163,7 +166,11 @@ class _Batch:
         state: Mapping[str, Array] = {
             name: frames[:, :, row, : self.scheme.lanes] for row, name in enumerate(rows)
         }
-        return {**dict(zip(self.task.system.parameters, parameters, strict=True)), **state, TIME: time}
+        return {
+            **dict(zip(self.task.system.parameters, parameters, strict=True)),
+            **state,
+            TIME: time,
+        }
 
     def _spread(self, values: Array, frames: int) -> Array:
         return np.broadcast_to(values, (self.points, frames, self.scheme.lanes))

@@ -103,6 +103,8 @@ def _explain(fault: Any) -> str:
             return "this key is required; add it"
         case "too_short":
             return f"give at least {fault['ctx']['min_length']} of these"
+        case "too_long":
+            return f"give at most {fault['ctx']['max_length']} of these"
         case "model_type" | "dict_type":
             return f"expected keys and values, such as `name: value`, not {_shown(given)}"
         case "literal_error" if isinstance(given, str):

@@ -79,9 +79,12 @@ def _check_paper_figure(name: str, study: Study) -> None:
         f"`model: {figure.model}`": study.config.model == figure.model,
         **{f"two or more values of {x} in `grid`": len(axes.get(x, ())) > 1 for x in figure.axes},
         **{f"{x} in `series`": x in kept for x in figure.series},
-        **{f"{x} in `outputs`, as in the default config": x in task.outputs for x in figure.outputs},
+        **{
+            f"{x} in `outputs`, as in the default config": x in task.outputs for x in figure.outputs
+        },
         "`paths: 1` or more": not figure.paths or bool(study.config.paths),
-        f"`spectrum: {figure.spectrum}`": figure.spectrum in ("", task.spectrum and task.spectrum.name),
+        f"`spectrum: {figure.spectrum}`": figure.spectrum
+        in ("", task.spectrum and task.spectrum.name),
         f"`density: [{', '.join(figure.density)}]`": not figure.density
         or figure.density == tuple(task.density.expressions if task.density else ()),
         "0 and another value of sigma in `grid`": not figure.noise_free

@@ -35,7 +35,9 @@ def series_figure(view: View) -> Figure:
             time, mean, spread = member["time"], member[name], member[f"{name}_sd"]
             axes.plot(time, mean, color=colour, label=entry)
             # A band below zero would show what a count cannot do.
-            low = np.maximum(mean - spread, 0 if name in view.study.task.system.initial else -np.inf)
+            low = np.maximum(
+                mean - spread, 0 if name in view.study.task.system.initial else -np.inf
+            )
             style.band(axes, time, low, mean + spread, colour, 0.2)
         means = np.concatenate([member[name] for member, _, _ in members])
         if view.study.config.figures.scale == "log" and (means > 0).any():
@@ -56,7 +58,9 @@ def draw_spectra(axes: Axes, view: View, members: list[tuple[View, Any, str]]) -
         style.band(axes, omega, np.maximum(power - error, power / 10), power + error, colour, 0.3)
     if (view["spectrum"] > 0).any():
         axes.set_yscale("log", nonpositive="mask")
-    axes.set(xscale="log", xlabel=view.label("frequency", 70), ylabel=view.label("spectrum"), xmargin=0)
+    axes.set(
+        xscale="log", xlabel=view.label("frequency", 70), ylabel=view.label("spectrum"), xmargin=0
+    )
 
 
 def spectrum_figure(view: View) -> Figure:

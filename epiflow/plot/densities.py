@@ -93,7 +93,15 @@ def _curves(view: View) -> Figure:
         axes.stairs(density, steps, color=colour, label=entry, linewidth=1.3)
         if view.sampled:
             low = np.maximum(density - error, 0)
-            axes.stairs(density + error, steps, baseline=low, fill=True, color=colour, alpha=0.3, linewidth=0)
+            axes.stairs(
+                density + error,
+                steps,
+                baseline=low,
+                fill=True,
+                color=colour,
+                alpha=0.3,
+                linewidth=0,
+            )
     axes.set(xscale=scale(view, bins), xlim=_occupied(view, bins), ylim=(0, None))
     axes.set(xlabel=view.label(bins, 70), ylabel=density_label(view))
     bands = ["bands: 95% interval"] * view.sampled

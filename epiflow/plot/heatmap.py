@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from epiflow.model.evaluate import Array
@@ -27,7 +26,10 @@ def colour_norm(values: Array, scale: str | None) -> Normalize:
 
 def heatmap(axes: Axes, view: View, name: str, norm: Normalize, annotate: bool = True) -> Any:
     """Cells that are NaN stay blank. Small grids get their values written in."""
-    x, y = (_place(axis, view[along]) for axis, along in zip((axes.xaxis, axes.yaxis), view.axes, strict=True))
+    x, y = (
+        _place(axis, view[along])
+        for axis, along in zip((axes.xaxis, axes.yaxis), view.axes, strict=True)
+    )
     values = np.ma.masked_invalid(view[name].T)
     mesh = axes.pcolormesh(
         _edges(x, axes.get_xscale()),
@@ -39,13 +41,12 @@ def heatmap(axes: Axes, view: View, name: str, norm: Normalize, annotate: bool =
     )
     if annotate and len(x) <= _MOST_ANNOTATED and len(y) <= 2 * _MOST_ANNOTATED:
         for (row, column), value in np.ma.ndenumerate(values):
-            colour = "black" if np.ma.filled(norm(value), 1) > 0.6 else "white"
-            text = labels.number(value)
+            text, colour = labels.number(value), _ink(norm, value)
             axes.text(x[column], y[row], text, color=colour, ha="center", va="center", size=7)
     return mesh
 
 
-def contour_levels(norm: Normalize) -> Array:
+def _contour_levels(norm: Normalize) -> Array:
     assert norm.vmin is not None
     assert norm.vmax is not None
     locator: Any = MaxNLocator(6)
@@ -57,17 +58,17 @@ def contour_levels(norm: Normalize) -> Array:
 
 
 def contours(
-    axes: Axes, view: View, values: Array, levels: Array, labelled: bool = True, **line: Any
+    axes: Axes, view: View, values: Array, norm: Normalize, labelled: bool = True, **line: Any
 ) -> None:
     """Of `values` over a heatmap, if its grid is fine enough for them to mean something."""
+    levels = _contour_levels(norm)
     if min(values.shape) < _FEWEST_FOR_CONTOURS or not len(levels) or not np.isfinite(values).any():
         return
     x, y = (_positions(view[along]) for along in view.axes)
-    line = {"colors": "white", "linewidths": 0.8} | line
+    line = {"colors": [_ink(norm, level) for level in levels], "linewidths": 0.8} | line
     lines = axes.contour(x, y, np.ma.masked_invalid(values.T), levels, **line)
     if labelled:
-        for text in axes.clabel(lines, fmt=labels.number, fontsize=7):
-            text.set_path_effects([withStroke(linewidth=1.2, foreground="0.25")])
+        axes.clabel(lines, fmt=labels.number, fontsize=8)
 
 
 def colour_bar(figure: Figure, mesh: Any, axes: Any, label: str) -> None:
@@ -84,7 +85,14 @@ def error_note(view: View, name: str) -> list[str]:
         return []
     with np.errstate(divide="ignore"):
         relative = (errors[known] / values[known]).max()
-    return [f"standard errors ≤ {f'{100 * relative:.2g}%' if relative < 0.2 else f'{errors[known].max():.2g}'}"]
+    return [
+        f"standard errors ≤ {f'{100 * relative:.2g}%' if relative < 0.2 else f'{errors[known].max():.2g}'}"
+    ]
+
+
+def _ink(norm: Normalize, value: float) -> str:
+    """A colour that reads on the cell of this value."""
+    return "black" if np.ma.filled(norm(value), 1) > 0.5 else "white"
 
 
 def _has_true_scale(values: Array) -> bool:

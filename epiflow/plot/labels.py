@@ -34,5 +34,11 @@ def axis_label(description: str, name: str, units: str, width: int) -> str:
     return (" " if fits else "\n").join(filter(None, ["\n".join(map(plain, lines)), tail]))
 
 
-def number(value: float) -> str:
-    return (f"{value:,.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}").replace("-", "−")
+def number(value: float, digits: int = 4) -> str:
+    rounded = float(f"{value:.{digits}g}")
+    text = f"{rounded:,.12g}" if abs(value) < 1e7 else f"{value:.{digits}g}"
+    mantissa, _, exponent = text.replace("-", "−").partition("e")
+    if not exponent:
+        return mantissa
+    power = f"$10^{{{int(text.partition('e')[2])}}}$"
+    return power if mantissa == "1" else f"{mantissa}×{power}"

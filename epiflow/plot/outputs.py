@@ -66,13 +66,17 @@ def _profiles(view: View, name: str) -> Figure:
     figure, panels = style.wrapped_panels(len(lines), sharey=True)
     means = np.concatenate([line[name] for line in lines])
     scale = style.value_scale(means, view.study.config.figures.scale)
-    width = 42 if len(lines) == 1 else 30
+    width = 50 if len(lines) == 1 else 28
     for axes, line in zip(panels, lines, strict=True):
         line_with_bands(axes, line, name)
         axes.set(xlabel=view.label(line.axes[0], width), yscale=scale)
         if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
             axes.set_ylabel(view.label(name, width))
-    context = view.context() if len(lines) == 1 else ["One axis at a time, through", *view.keeping().context()]
+    context = (
+        view.context()
+        if len(lines) == 1
+        else ["One axis varies at a time", *view.keeping().context()]
+    )
     return style.finish(figure, context, legend_columns=3)
 
 
@@ -88,10 +92,10 @@ def _heatmaps(view: View, name: str) -> Figure:
     norm = heatmap.colour_norm(np.array([c[name] for c in flat]), view.study.config.figures.scale)
     for axes, cell in zip(panels.flat, flat, strict=True):
         mesh = heatmap.heatmap(axes, cell, name, norm, annotate=single)
-        heatmap.contours(axes, cell, cell[name], heatmap.contour_levels(norm), labelled=single)
+        heatmap.contours(axes, cell, cell[name], norm, labelled=single)
         axes.set_title(cell.setting(across, down), fontsize="small")
     if single:
-        panels[0, 0].set(xlabel=view.label(x), ylabel=view.label(y))
+        panels[0, 0].set(xlabel=view.label(x, 60), ylabel=view.label(y))
     else:
         figure.supxlabel(view.label(x, 80), fontsize="medium")
         figure.supylabel(view.label(y, 28 * rows), fontsize="medium", multialignment="center")

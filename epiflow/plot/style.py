@@ -35,6 +35,8 @@ def use_theme() -> None:
             "axes.formatter.use_mathtext": True,
             "axes.formatter.useoffset": False,
             "axes.formatter.limits": (-4, 6),
+            "figure.constrained_layout.h_pad": 0.07,
+            "figure.constrained_layout.w_pad": 0.07,
             "legend.frameon": False,
             "lines.linewidth": 1.3,
             "pdf.fonttype": 42,
@@ -63,7 +65,11 @@ def wrapped_panels(count: int, most_columns: int = 3, **shared: Any) -> tuple[Fi
 
 def ordered_colours(count: int) -> list[Any]:
     """Colours that darken in order, so that they also read in grey."""
-    return [BLUE] if count == 1 else list(seaborn.color_palette(HEAT, as_cmap=True)(np.linspace(0.85, 0, count)))
+    return (
+        [BLUE]
+        if count == 1
+        else list(seaborn.color_palette(HEAT, as_cmap=True)(np.linspace(0.85, 0, count)))
+    )
 
 
 def finish(figure: Figure, context: Sequence[str], legend_columns: int = 0) -> Figure:
@@ -119,12 +125,16 @@ def scale_parameter_axis(axes: Axes, values: Array) -> None:
 
 
 def tidy_log_ticks(axis: Any, low: float, high: float) -> None:
-    """Plain numbers at 1, 2 and 5 where a log axis is too short for powers of ten alone."""
-    if 3 < high / low < 500:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 100 else (1, 3)))
+    """Plain numbers, and more of them, where a log axis is too short for powers of ten alone."""
+    span = high / low
+    if 2 < span < 1000:
+        subs = (1, 1.5, 2, 3, 5, 7) if span < 10 else (1, 2, 5) if span < 100 else (1, 3)
+        axis.set_major_locator(LogLocator(subs=subs))
         axis.set_major_formatter(FuncFormatter(lambda x, _: labels.number(x)))
         axis.set_minor_formatter(NullFormatter())
 
 
-def band(axes: Axes, x: Array, low: Array, high: Array, colour: Any, alpha: float, label: str = "") -> None:
+def band(
+    axes: Axes, x: Array, low: Array, high: Array, colour: Any, alpha: float, label: str = ""
+) -> None:
     axes.fill_between(x, low, high, color=colour, alpha=alpha, linewidth=0, label=label)

@@ -84,13 +84,17 @@ class View:
         for name in filter(None, names):
             _, units, symbol = self.study.labels[name]
             units = labels.plain(units.removeprefix("1") if units.startswith("1/") else units)
-            parts.append(f"{labels.symbol(symbol)} = {labels.number(self.parameters[name])} {units}")
+            parts.append(
+                f"{labels.symbol(symbol)} = {labels.number(self.parameters[name], 6)} {units}"
+            )
         return ", ".join(part.rstrip() for part in parts)
 
     def context(self, *also: str) -> list[str]:
         """What a reader needs to know to reproduce the figure, phrase by phrase."""
         study, task = self.study, self.study.task
-        phrases = [self.setting(name) for name in dict.fromkeys([*also, *study.grid.fixed, *self.held])]
+        phrases = [
+            self.setting(name) for name in dict.fromkeys([*also, *study.grid.fixed, *self.held])
+        ]
         if study.engine.sampled and task.system.white:
             phrases.append("Itô" if task.calculus == "ito" else "Stratonovich")
         return [*phrases, f"{study.replicates:,} runs per point"] if self.sampled else phrases

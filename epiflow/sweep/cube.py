@@ -95,7 +95,9 @@ class _Writer:
             variable.name, variable.data.dtype, dimensions, fill_value=False
         )
         description, units, symbol = variable.label
-        edges = [name for dimension in variable.dimensions for name in self._edges.get(dimension, [])]
+        edges = [
+            name for dimension in variable.dimensions for name in self._edges.get(dimension, [])
+        ]
         attributes = {"long_name": description, "units": units or "1", **variable.attributes}
         if symbol:
             attributes["symbol"] = symbol

@@ -49,7 +49,9 @@ class Grid:
                     "grid",
                 )
         # Each parameter's values, in a shape that broadcasts to the grid's.
-        self.values = self._completed(dict(zip(self.axes, np.ix_(*self.axes.values()), strict=True)))
+        self.values = self._completed(
+            dict(zip(self.axes, np.ix_(*self.axes.values()), strict=True))
+        )
         self._check_bounds()
 
     @property

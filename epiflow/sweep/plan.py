@@ -74,7 +74,9 @@ def make_plan(
                 missing[positions[positions >= 0]] = False
                 shared.append(job)
         own = [
-            Job(study, _path(store, study, wanted[part], anew), wanted[part], part % study.grid.size)
+            Job(
+                study, _path(store, study, wanted[part], anew), wanted[part], part % study.grid.size
+            )
             for part in _cut(study, np.flatnonzero(missing), cores, shard_seconds)
         ]
         plans[name] = StudyPlan(own, shared)

@@ -62,7 +62,9 @@ class Study:
         """The size of the records of one point and block."""
         per_run = sum(1 if output.is_check else 8 for output in self.task.outputs.values())
         runs = BLOCK if self.engine.sampled else 1
-        return 64 + runs * per_run + sum(m.record_bytes(self.task.clock) for m in self.task.measures)
+        return (
+            64 + runs * per_run + sum(m.record_bytes(self.task.clock) for m in self.task.measures)
+        )
 
     @cached_property
     def checks(self) -> dict[str, Check]:
@@ -156,7 +158,9 @@ class Study:
         grid, system, stop = self.grid, self.model.system, self.task.clock.stop
         cure = f"it must be 0 or more, so check the parameters it takes in {self.model.source}"
         starts = {name: grid.evaluate(x) for name, x in system.initial.items()}
-        rounding = 1e-12 * sum(np.abs(np.nan_to_num(x, posinf=0, neginf=0)) for x in starts.values())
+        rounding = 1e-12 * sum(
+            np.abs(np.nan_to_num(x, posinf=0, neginf=0)) for x in starts.values()
+        )
         for name, start in starts.items():
             holds = np.isfinite(start) & (start >= -rounding)
             grid.require(holds, start, f"the starting value of {name}", cure)

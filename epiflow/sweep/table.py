@@ -23,7 +23,9 @@ def write_table(cube: Path, axes: tuple[str, ...], path: Path) -> None:
                 columns[name] = np.asarray(variable[...])
             elif variable.dimensions == (*axes, "quantile") and name != "quantile":
                 levels = np.moveaxis(variable[...], -1, 0)
-                columns |= {f"{name}_{q:g}": x for q, x in zip(file["quantile"][:], levels, strict=True)}
+                columns |= {
+                    f"{name}_{q:g}": x for q, x in zip(file["quantile"][:], levels, strict=True)
+                }
         size = math.prod(len(file.dimensions[axis]) for axis in axes)
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as table:
         writer = csv.writer(table, lineterminator="\n")

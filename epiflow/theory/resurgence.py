@@ -66,7 +66,9 @@ class Reopening:
         """The exact ensemble mean of the same ratio. ln I is Gaussian, so this is second order."""
         if self.tau == 0:
             return self.infectious(u)
-        half_variance = (self.T * self.sigma * self.tau) ** 2 * (u / self.tau + np.expm1(-u / self.tau))
+        half_variance = (self.T * self.sigma * self.tau) ** 2 * (
+            u / self.tau + np.expm1(-u / self.tau)
+        )
         return self.infectious(u) * np.exp(half_variance)
 
     def removals(self, duration: float, shift: float = 0.0) -> float:

@@ -125,7 +125,9 @@ class Equations:
         ]
 
     def drift(self) -> list[Term]:
-        return self.net([rate.xreplace(dict.fromkeys(self.white, sympy.S.Zero)) for rate in self.rates])
+        return self.net(
+            [rate.xreplace(dict.fromkeys(self.white, sympy.S.Zero)) for rate in self.rates]
+        )
 
     def diffusion(self) -> list[list[Term]]:
         """For each white noise, its amplitude in each variable."""

@@ -45,7 +45,13 @@ def begin(work: Array, draws: Array) -> None: ...
 
 @inline
 def split(
-    whole: Array, part: Array, rest: Array, share: float, stream: tuple[int, int], step: int, piece: int
+    whole: Array,
+    part: Array,
+    rest: Array,
+    share: float,
+    stream: tuple[int, int],
+    step: int,
+    piece: int,
 ) -> None: ...
 
 
@@ -109,7 +115,9 @@ def relative_error(
                 turnover += abs(flows[flow]) * duration
         # No step is short enough to follow a variable up from zero to a relative tolerance.
         floor = 1e-6 * size if origin[i] == 0 else 1e-270
-        share = abs(error) / (TOLERANCE * (max(abs(x[i]), abs(new[i])) + floor) + 1e-15 * turnover + 1e-300)
+        share = abs(error) / (
+            TOLERANCE * (max(abs(x[i]), abs(new[i])) + floor) + 1e-15 * turnover + 1e-300
+        )
         worst = max(worst, share) if share == share else math.inf
     return worst
 
@@ -125,6 +133,10 @@ def blurred(work: Array, seen: tuple[Values, ...]) -> bool:
             return True
     for condition in range(FIRST_TIMES):
         i = PEAKS + condition
-        if work[FIRST_TIMES_ROW + condition] == math.inf and not early[i] and (middle[i] or late[i]):
+        if (
+            work[FIRST_TIMES_ROW + condition] == math.inf
+            and not early[i]
+            and (middle[i] or late[i])
+        ):
             return True
     return False

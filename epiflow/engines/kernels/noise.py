@@ -38,7 +38,13 @@ def begin(work: Array, draws: Array) -> None:
 
 @inline
 def split(
-    whole: Array, part: Array, rest: Array, share: float, stream: tuple[int, int], step: int, piece: int
+    whole: Array,
+    part: Array,
+    rest: Array,
+    share: float,
+    stream: tuple[int, int],
+    step: int,
+    piece: int,
 ) -> None:
     """Divide a step's normals between its first `share` and the rest, by a Brownian bridge."""
     fill_normals(part, stream[0], stream[1], step + 1, piece + 1)

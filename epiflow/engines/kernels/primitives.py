@@ -44,7 +44,9 @@ def plus(_: Any, a: Any, weight: Any, b: Any) -> Any:
         total, weight, other = args
         for i in range(len(a)):
             term = builder.fmul(weight, builder.extract_value(other, i))
-            total = builder.insert_value(total, builder.fadd(builder.extract_value(total, i), term), i)
+            total = builder.insert_value(
+                total, builder.fadd(builder.extract_value(total, i), term), i
+            )
         return total
 
     return a(a, types.float64, a), emit

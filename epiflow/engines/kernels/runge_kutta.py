@@ -9,7 +9,9 @@ if TYPE_CHECKING:
 
 
 @inline
-def stage_coefficients(start: float, end: float, midpoint: float, fixed: Values) -> tuple[Values, ...]:
+def stage_coefficients(
+    start: float, end: float, midpoint: float, fixed: Values
+) -> tuple[Values, ...]:
     return (
         coefficients(start, midpoint, fixed),
         coefficients(0.5 * (start + end), midpoint, fixed),

@@ -18,7 +18,9 @@ def phase_portraits(view: View) -> Figure:
     figure, [[axes]] = style.panels()
     for member, colour, entry in members:
         axes.plot(member["s"], member["j"], color=colour, label=entry)
-        axes.plot(*Endemic.of(member.parameters).point, "o", color=style.INK, markersize=3)
+        axes.plot(
+            *Endemic.of(member.parameters).point, "o", color=style.INK, markersize=3, zorder=3
+        )
     mu, s = view.parameters["mu"], np.array([np.nanmin(view["s"]), 1])
     axes.plot(s, mu * (1 - s) / (1 + mu), "--", color=style.GREY, label="endemic points (Eq. 2)")
     axes.set(xlabel=view.label("s"), ylabel=view.label("j"), ylim=(0, None))
@@ -72,9 +74,18 @@ def resonant_spectra(view: View) -> Figure:
     omega = view["frequency"]
     for member, _, _ in members:
         theory = Endemic.of(member.parameters)
-        axes.plot(omega, theory.spectrum(omega), "--", color=style.INK, linewidth=0.7, label="linear theory")
+        axes.plot(
+            omega,
+            theory.spectrum(omega),
+            "--",
+            color=style.INK,
+            linewidth=0.7,
+            label="linear theory",
+        )
         peak = np.array(theory.resonance)
-        axes.plot(peak, 1.5 * theory.spectrum(peak), "v", color=style.RED, markersize=4, label="Eq. 4")
+        axes.plot(
+            peak, 1.5 * theory.spectrum(peak), "v", color=style.RED, markersize=4, label="Eq. 4"
+        )
     shown = (omega >= 0.005) & (omega <= 1)
     power = view["spectrum"][:, shown]
     if (power > 0).any():
@@ -98,7 +109,9 @@ def wave_frequencies(view: View) -> Figure:
         ("omega_mean", "s", style.RED, f"simulated mean (Eq. 6), {band}"),
     ):
         error = style.Z95 * view[f"{name}_se"]
-        axes.errorbar(view["R0"], view[name], error, fmt=marker, color=colour, markersize=4, label=label)
+        axes.errorbar(
+            view["R0"], view[name], error, fmt=marker, color=colour, markersize=4, label=label
+        )
     axes.set(xlabel=view.label("R0"), ylabel=view.label("frequency", 60), ylim=(0, None))
     return style.finish(figure, [*view.context("mu", "sigma"), "bars: 95% interval"], 2)
 
@@ -127,7 +140,7 @@ def collapsed_density(view: View) -> Figure:
         # The law holds as j → 0, so it is anchored in the lowest tenth of the bins.
         power, tail = theory.tail_exponent, slice(0, max(1, seen.sum() // 10))
         anchor = np.median(density[seen][tail] / j[seen][tail] ** power)
-        label = f"$j^n$, $n = 2(R_0 - 1)/\\sigma^2 - 2 = {power:.2f}$"
+        label = f"$j^n$ as $j \\to 0$, with $n = 2(R_0 - 1)/\\sigma^2 - 2 = {power:.2f}$"
         marginal.plot(j, anchor * j**power, "--", color=style.INK, linewidth=0.9, label=label)
         marginal.set_yscale("log")
     marginal.set(xscale="log", xlabel=view.label("j_bin"), ylabel="Probability density of $j$")
@@ -140,6 +153,8 @@ def _linear_theory(axes: Axes, theory: Endemic) -> None:
     if theory.sigma and np.isfinite(theory.point[1]):
         angle = np.linspace(0, 2 * np.pi, 200)
         radius = np.sqrt(-2 * np.log(0.05))
-        ring = np.linalg.cholesky(theory.covariance()) @ (radius * np.array([np.cos(angle), np.sin(angle)]))
+        ring = np.linalg.cholesky(theory.covariance()) @ (
+            radius * np.array([np.cos(angle), np.sin(angle)])
+        )
         s, j = np.array(theory.point)[:, None] + ring
         axes.plot(s, j, "--", color=style.BLUE, linewidth=1, label="95% region of linear theory")

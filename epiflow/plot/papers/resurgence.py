@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
 
 from epiflow.model.evaluate import Array
-from epiflow.plot import heatmap, labels, style
+from epiflow.plot import heatmap, style
 from epiflow.plot.outputs import line_with_bands
 from epiflow.plot.view import View
 from epiflow.theory.resurgence import Reopening
@@ -52,10 +51,9 @@ def gathering_map(view: View) -> Figure:
     figure, [[axes]] = style.panels(size=(5.8, 4.5))
     norm = heatmap.colour_norm(view["delta_R"], "log")
     mesh = heatmap.heatmap(axes, view, "delta_R", norm)
-    levels = heatmap.contour_levels(norm)
-    heatmap.contours(axes, view, view["delta_R"], levels)
-    heatmap.contours(axes, view, theory, levels, False, colors=[style.RED], linestyles="--")
-    axes.plot([], [], color=style.GREY, linewidth=0.8, label="simulated mean (white lines)")
+    heatmap.contours(axes, view, view["delta_R"], norm)
+    heatmap.contours(axes, view, theory, norm, False, colors=[style.RED], linestyles="--")
+    axes.plot([], [], color=style.INK, linewidth=0.8, label="simulated mean")
     axes.plot([], [], "--", color=style.RED, linewidth=0.8, label=r"exact mean for $S \approx N$")
     axes.set(xlabel=view.label(x, 60), ylabel=view.label(y))
     heatmap.colour_bar(figure, mesh, axes, view.label("delta_R", 50))
@@ -75,8 +73,7 @@ def correlation_effect(view: View) -> Figure:
         axes.axhline(1, color=style.GREY, linewidth=0.6)
         title = member.setting("A", "tau_e") if member.parameters["A"] else "No gathering"
         axes.set(xlabel=view.label("tau", 50), yscale="log", title=title)
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: labels.number(y)))
-        axes.yaxis.set_minor_formatter(FuncFormatter(lambda y, _: labels.number(y)))
+    style.tidy_log_ticks(panels[0].yaxis, *panels[0].get_ylim())
     panels[0].set_ylabel("ΔR relative to its noise-free value")
     return style.finish(figure, noisy.context(), legend_columns=3)
 
@@ -89,11 +86,20 @@ def _theory_against_tau(axes: Axes, view: View) -> None:
     noise_free = cases[0].removals(duration)
     exact = [case.mean_removals(duration) / noise_free for case in cases]
     shifted = [case.removals(duration, case.paper_shift()) / noise_free for case in cases]
-    axes.plot(taus, exact, color=style.INK, linewidth=0.9, zorder=4, label=r"exact mean for $S \approx N$")
+    axes.plot(
+        taus, exact, color=style.INK, linewidth=0.9, zorder=4, label=r"exact mean for $S \approx N$"
+    )
     axes.plot(taus, shifted, "--", color=style.RED, label="the paper's shift in β (Eqs. 7, 8)")
     if not cases[0].A and cases[0].decay > cases[0].T * cases[0].sigma:
         closed = [case.paper_removals(case.paper_shift()) / case.paper_removals() for case in cases]
-        axes.plot(taus[::4], closed[::4], "x", color=style.RED, markersize=4, label="its closed form (Eq. 12)")
+        axes.plot(
+            taus[::4],
+            closed[::4],
+            "x",
+            color=style.RED,
+            markersize=4,
+            label="its closed form (Eq. 12)",
+        )
 
 
 def _noisy(view: View, *axes: str) -> View:
@@ -113,8 +119,12 @@ def _curves(view: View, names: list[str]) -> tuple[Figure, Array, list[View]]:
             axes.plot(time, member[name], color=style.BLUE, linewidth=1.6, label="mean")
             axes.plot(time, noise_free, "-.", color=style.INK, linewidth=0.9, label="no noise")
             end = member.parameters["t_end"]
-            axes.axvline(end, color=style.GREY, linestyle="--", linewidth=0.7, label="lockdown ends")
-            axes.set(xlabel=view.label("time"), ylabel=view.label(name, 26), xlim=(0, min(time[-1], 450)))
+            axes.axvline(
+                end, color=style.GREY, linestyle="--", linewidth=0.7, label="lockdown ends"
+            )
+            axes.set(
+                xlabel=view.label("time"), ylabel=view.label(name, 26), xlim=(0, min(time[-1], 450))
+            )
             axes.label_outer()
     for axes, member in zip(panels[0], members, strict=True):
         axes.set_title(member.setting("tau"))

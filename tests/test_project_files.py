@@ -1,0 +1,94 @@
+"""Files that repeat one another stay in step, and the package works away from the checkout."""
+
+import json
+import os
+import re
+import runpy
+import subprocess
+import sys
+import tomllib
+import zipfile
+
+import jsonschema
+import pytest
+import yaml
+from hatchling.builders.wheel import WheelBuilder
+from packaging.requirements import Requirement
+
+import epiflow
+from epiflow.cli import main
+from epiflow.model.catalogue import BUILT_IN
+from epiflow.model.yaml_file import parse_yaml, read_text
+from epiflow.sweep.progress import ProgressReport
+
+from support import EXAMPLE_MODEL, ROOT
+
+PROJECT = tomllib.loads(read_text(ROOT / "pyproject.toml"))["project"]
+
+
+def test_the_conda_environment_matches_pyproject():
+    conda = yaml.safe_load(read_text(ROOT / "environment.yml"))["dependencies"]
+    expected = [f"python{PROJECT['requires-python']}", "pip", *PROJECT["dependencies"]]
+    assert conda == [requirement.lower() for requirement in expected]
+
+
+def test_the_pinned_versions_satisfy_pyproject():
+    pins = re.findall(r"^([\w-]+)==(\S+)", read_text(ROOT / "requirements.txt"), re.MULTILINE)
+    for text in [*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["dev"]]:
+        wanted = Requirement(text)
+        versions = [version for name, version in pins if name == wanted.name.lower()]
+        assert versions, text
+        assert all(version in wanted.specifier for version in versions), text
+
+
+def test_the_reference_pages_and_schemas_are_current():
+    for path, text in runpy.run_path(ROOT / "docs/make_reference.py")["generated_files"]().items():
+        assert read_text(path) == text, "run `make reference`"
+
+
+def test_the_schemas_accept_our_own_files_and_refuse_a_typo():
+    config = json.loads(read_text(ROOT / "config/schema.json"))
+    jsonschema.validate(parse_yaml(read_text(ROOT / "config/config.yaml")), config)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate({"studies": {"a": {"model": "endemic", "grids": {}}}}, config)
+    model = json.loads(read_text(ROOT / "config/model.schema.json"))
+    for path in [EXAMPLE_MODEL, *BUILT_IN.values()]:
+        jsonschema.validate(parse_yaml(read_text(path)), model)
+
+
+def test_the_public_interface_is_what_we_promise():
+    assert epiflow.__all__ == ["EpiflowError", "EpiflowWarning", "__version__", "run"]
+
+
+def test_a_wheel_alone_makes_a_working_project(tmp_path):
+    [wheel] = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall(tmp_path / "site")
+
+    def python(*arguments, cwd=tmp_path):
+        environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+        return subprocess.check_output(
+            [sys.executable, *arguments], cwd=cwd, env=environment, text=True
+        )
+
+    init = "import epiflow.cli as cli; print(cli.__file__); cli.main(['init', 'demo'])"
+    assert python("-c", init).startswith(str(tmp_path / "site"))
+    example = ["--configfile", "config/examples/own_model.yaml"]
+    python("-m", "snakemake", "--cores", "2", *example, cwd=tmp_path / "demo")
+    assert (tmp_path / "demo/results/figures/own_model/size.pdf").exists()
+
+
+def test_init_overwrites_nothing(tmp_path, capsys):
+    (tmp_path / "config").mkdir()
+    (tmp_path / "config/config.yaml").write_text("mine")
+    assert main(["init", str(tmp_path)]) == 1
+    assert "config.yaml: this file exists already" in capsys.readouterr().err
+    assert (tmp_path / "config/config.yaml").read_text() == "mine"
+    assert not (tmp_path / "Snakefile").exists()
+
+
+def test_long_work_reports_its_progress(caplog):
+    ProgressReport(total=4)(1)
+    assert not caplog.text
+    ProgressReport(total=4, first_after=0)(1)
+    assert "25% done" in caplog.text
