@@ -1,7 +1,6 @@
-"""config -> plan -> shards -> store -> cubes and tables -> figures
-
-Run `snakemake --cores N`. The studies are in config/config.yaml, unless --configfile replaces it.
-"""
+# config -> plan -> shards -> store -> cubes and tables -> figures
+#
+# Run `snakemake --cores N`. The studies are in config/config.yaml, unless --configfile replaces it.
 
 from snakemake.utils import min_version
 

@@ -144,7 +144,7 @@ class _Batch:
             return self._spread(evaluate(expression, readings), 1)[:, 0]
 
         variables = self.work[:, : len(dynamics.variables), : self.scheme.lanes]
-        failed = ~np.isfinite(variables).all(axis=1)
+        failed = np.asarray(~np.isfinite(variables).all(axis=1))
         records = check_records("failed", failed)
         for flag in ("coarse_step", "capped_flow"):
             records |= check_records(flag, (per_run(f"#{flag}") != 0) & ~failed)

@@ -20,7 +20,7 @@ class Window(NamedTuple):
     first: int
     size: int
 
-    def index(self, positions: Array) -> Array:
+    def bin_of(self, positions: Array) -> Array:
         return np.floor(np.ldexp(positions, -self.exponent)).astype(np.intp) - self.first
 
     def edges(self) -> Array:
@@ -66,7 +66,7 @@ class Axis(NamedTuple):
 
 def rebin(counts: Array, axis: int, old: Window, new: Window, size: int) -> Array:
     """Counts along `axis`, moved into the first of `size` bins of a window at least as wide."""
-    target = np.clip(new.index(old.edges()[:-1]), 0, size - 1)
+    target = np.clip(new.bin_of(old.edges()[:-1]), 0, size - 1)
     starts = np.flatnonzero(np.diff(target, prepend=-1))
     source = np.moveaxis(counts, axis, 0)[: old.size]
     moved = np.zeros((size, *source.shape[1:]), counts.dtype)

@@ -154,7 +154,7 @@ class _Recorder:
         if windows != before and counts.any():
             counts[...] = _rebinned(counts, before, windows, self._sizes)
         for window, size, along in zip(windows, self._sizes, positions, strict=True):
-            cells = cells * size + window.index(along)
+            cells = cells * size + window.bin_of(along)
         np.add.at(counts.reshape(-1), cells, 1)
 
     def records(self) -> Records:

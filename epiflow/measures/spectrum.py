@@ -73,8 +73,8 @@ class Spectrum:
                 yield replace(variable, attributes={"of": self.name})
             groups = records["spectrum/groups"][points].sum(axis=1)[..., band]
             for name, description, estimator in (
-                ("omega_peak", "Peak frequency", _peak_estimator),
-                ("omega_mean", "Mean frequency", _mean_estimator),
+                ("omega_peak", "Peak frequency", _peak_frequency),
+                ("omega_mean", "Mean frequency", _mean_frequency),
             ):
                 value, error = np.transpose(
                     [_jackknife(estimator, omega[band], sums, ensemble) for sums in groups]
@@ -84,50 +84,42 @@ class Spectrum:
                     yield replace(variable, attributes=in_band)
 
 
-_Estimate = Callable[[Array], Array]
-
-
 def _jackknife(
-    estimator: Callable[[Array, Array], _Estimate], omega: Array, sums: Array, ensemble: Ensemble
+    estimate: Callable[[Array, Array], float], omega: Array, sums: Array, ensemble: Ensemble
 ) -> tuple[float, float]:
     """An estimate from the summed spectrum, and its error from leaving out each group in turn."""
     total = sums.sum(axis=0)
     if not total.sum() > 0:
         return np.nan, np.nan
-    estimate = estimator(omega, total)
-    value = estimate(total[None])[0]
     groups = len(ensemble.group_sizes())
     if groups == 1:
-        return value, np.nan if ensemble.sampled else 0.0
-    return value, np.sqrt(groups - 1) * estimate(total - sums[:groups]).std()
+        return estimate(omega, total), np.nan if ensemble.sampled else 0.0
+    scatter = np.std([estimate(omega, total - group) for group in sums[:groups]])
+    return estimate(omega, total), np.sqrt(groups - 1) * scatter
 
 
-def _mean_estimator(omega: Array, total: Array) -> _Estimate:
-    return lambda spectra: (spectra * omega).sum(axis=1) / spectra.sum(axis=1)
+def _mean_frequency(omega: Array, power: Array) -> float:
+    return (power * omega).sum() / power.sum()
 
 
-def _peak_estimator(omega: Array, total: Array) -> _Estimate:
-    """The vertex of a parabola in log power and log frequency, over the half-power width.
+def _peak_frequency(omega: Array, power: Array) -> float:
+    """The vertex of a parabola in log power and log frequency, fitted around the highest bin.
 
-    The highest bin alone would scatter by much of that width. In these coordinates a damped
-    oscillator's peak is symmetric, so the wide fit adds next to no bias.
+    That bin alone would scatter by much of the peak's width. In these coordinates a damped
+    oscillator's peak is symmetric, so a wide fit adds next to no bias. The weights fade smoothly,
+    because the jackknife cannot see the jumps that a sharp window would cause.
     """
-    top = int(total.argmax())
-    weak = np.flatnonzero(total < total[top] / 2)
+    top = int(power.argmax())
+    weak = np.flatnonzero(power < power[top] / 10)
     first, last = weak[weak < top].max(initial=0), weak[weak > top].min(initial=len(omega) - 1)
-    window = slice(first, last + 1)
-    x = np.log(omega[window] / omega[top])
-
-    def estimate(spectra: Array) -> Array:
-        highest = omega[spectra.argmax(axis=1)]
-        if len(x) < 3 or not (spectra[:, window] > 0).all():
-            return highest
-        curvature, slope, _ = np.polyfit(x, np.log(spectra[:, window]).T, 2)
-        vertex = -slope / (2 * curvature)
-        fits = (curvature < 0) & (x[0] <= vertex) & (vertex <= x[-1])
-        return np.where(fits, omega[top] * np.exp(vertex), highest)
-
-    return estimate
+    x, height = np.log(omega[first : last + 1] / omega[top]), power[first : last + 1] / power[top]
+    if not first < top < last or not (height > 0).all():
+        return omega[top]
+    weights = np.maximum(height, 1e-3) ** 2
+    rows = np.vander(x, 3) * weights[:, None]
+    curvature, slope, _ = np.linalg.lstsq(rows, np.log(height) * weights)[0]
+    vertex = -slope / (2 * curvature)
+    return omega[top] * np.exp(vertex if curvature < 0 and x[0] <= vertex <= x[-1] else 0)
 
 
 class _Recorder:

@@ -65,7 +65,7 @@ def contours(
     if min(values.shape) < _FEWEST_FOR_CONTOURS or not len(levels) or not np.isfinite(values).any():
         return
     x, y = (_positions(view[along]) for along in view.axes)
-    line = {"colors": [_ink(norm, level) for level in levels], "linewidths": 0.8} | line
+    line = {"colors": [_ink(norm, level) for level in levels], "linewidths": 0.8, **line}
     lines = axes.contour(x, y, np.ma.masked_invalid(values.T), levels, **line)
     if labelled:
         axes.clabel(lines, fmt=labels.number, fontsize=8)
@@ -85,9 +85,8 @@ def error_note(view: View, name: str) -> list[str]:
         return []
     with np.errstate(divide="ignore"):
         relative = (errors[known] / values[known]).max()
-    return [
-        f"standard errors ≤ {f'{100 * relative:.2g}%' if relative < 0.2 else f'{errors[known].max():.2g}'}"
-    ]
+    largest = f"{100 * relative:.2g}%" if relative < 0.2 else f"{errors[known].max():.2g}"
+    return [f"standard errors ≤ {largest}"]
 
 
 def _ink(norm: Normalize, value: float) -> str:

@@ -71,7 +71,7 @@ def _profiles(view: View, name: str) -> Figure:
         line_with_bands(axes, line, name)
         axes.set(xlabel=view.label(line.axes[0], width), yscale=scale)
         if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
-            axes.set_ylabel(view.label(name, width))
+            axes.set_ylabel(view.label(name, min(width, 40)))
     context = (
         view.context()
         if len(lines) == 1

@@ -135,10 +135,13 @@ class Study:
             clock = settings.resolve_clock(self.time, sampling)
         with located("series"):
             kept = settings.resolve_series(model, series, min(config.paths, self.replicates))
-        with located("spectrum"):
-            spectrum = config.spectrum and settings.resolve_spectrum(model, config.spectrum, clock)
-        with located("density"):
-            density = config.density and settings.resolve_density(model, config.density, clock)
+        spectrum = density = None
+        if config.spectrum:
+            with located("spectrum"):
+                spectrum = settings.resolve_spectrum(model, config.spectrum, clock)
+        if config.density:
+            with located("density"):
+                density = settings.resolve_density(model, config.density, clock)
         # What cannot change a number is given one value, so that it cannot change a key either.
         has_white_noise = self.engine.sampled and model.system.white
         return Task(

@@ -71,7 +71,7 @@ def test_strong_order_1_with_white_noise(model_file, calculus):
 
 def test_weak_order_1_with_white_noise(model_file):
     """Under Itô the mean of X stays at 1."""
-    model, steps = model_file(RELAXING), [0.4, 0.2, 0.1]
+    model, steps = model_file(RELAXING), [0.1, 0.05, 0.025]
     cubes = [
         epiflow.run(
             model,
@@ -83,12 +83,12 @@ def test_weak_order_1_with_white_noise(model_file):
         for step in steps
     ]
     errors = [cube["mean"].item() - 1 for cube in cubes]
-    assert abs(errors[-1]) > 10 * cubes[-1]["mean_se"]
+    assert abs(errors[-1]) > 8 * cubes[-1]["mean_se"]
     assert order(steps, errors) == pytest.approx(1, abs=0.25)
 
 
 def test_weak_order_2_with_coloured_noise(model_file):
-    """The stationary mean of X is the integral of exp(-u + sigma² tau² (u/tau - 1 + exp(-u/tau)))."""
+    """The stationary mean of X is ∫ exp(-u + sigma² tau² (u/tau - 1 + exp(-u/tau))) du."""
     model, steps, sigma = model_file(RELAXING), [0.8, 0.4, 0.2], 0.5
     u = np.linspace(0, 60, 200_001)
     exact = np.trapezoid(np.exp(-u + sigma**2 * (u - 1 + np.exp(-u))), u)

@@ -81,7 +81,7 @@ def test_users_text_stays_text():
         "value": "final(R)",
         "label": "$\\bad{",
         "units": "$ per 100%",
-        "description": "_a $x^$ " * 30,
+        "description": "_a $x^$ and more " * 30,
     }
     _, result = drawn(engine="ode", grid={"A": [0, 1]}, outputs={"cost": output})
     assert r"\$\bad{ (\$ per 100%)" in result["cost"].axes[0].get_ylabel()

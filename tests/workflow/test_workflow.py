@@ -38,7 +38,7 @@ def test_a_config_becomes_a_cube_a_table_figures_and_logs(tmp_path):
     assert cube.delta_R.sel(A=1, tau_e=7).item() == pytest.approx(8192.6261, rel=1e-3)
     assert cube.description == "2020-03-01"
     assert '{"checked": true, "by": null, "on": "2020-03-01"}' in cube.attrs["study"]
-    table = pandas.read_csv(results / "tables/città.csv", float_precision="round_trip")
+    table = pandas.read_csv(results / "tables/città.csv")
     np.testing.assert_array_equal(table.set_index(["A", "tau_e"]).delta_R.to_xarray(), cube.delta_R)
     assert (results / "figures/città/delta_R.pdf").read_bytes().startswith(b"%PDF")
     assert (results / "figures/città/delta_R.png").read_bytes().startswith(b"\x89PNG")
@@ -149,6 +149,7 @@ def test_reading_the_workflow_loads_nothing_heavy():
     code = (
         "import sys, epiflow, epiflow.workflow.project as p;"
         "p.Project(p.checked_sweep([], {})).plans;"
-        "print(*{'numba', 'sympy', 'matplotlib', 'snakemake', 'xarray', 'scipy'} & set(sys.modules))"
+        "heavy = {'numba', 'sympy', 'matplotlib', 'snakemake', 'xarray', 'scipy'};"
+        "print(*heavy & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == ""
