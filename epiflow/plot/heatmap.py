@@ -85,7 +85,7 @@ def error_note(view: View, name: str) -> list[str]:
         return []
     with np.errstate(divide="ignore"):
         relative = (errors[known] / values[known]).max()
-    largest = f"{100 * relative:.2g}%" if relative < 0.2 else f"{errors[known].max():.2g}"
+    largest = f"{100 * relative:.2g}%" if relative < 0.2 else labels.number(errors[known].max(), 2)
     return [f"standard errors ≤ {largest}"]
 
 
