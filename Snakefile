@@ -11,6 +11,7 @@ include: "workflow/rules/plan.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/collect.smk"
 include: "workflow/rules/draw.smk"
+include: "workflow/rules/scorecard.smk"
 
 
 rule all:

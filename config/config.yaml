@@ -2,6 +2,7 @@
 #
 # The studies behind the papers' figures. Each becomes results/cubes/<name>.nc, a table and a folder
 # of figures. README.md, beside this file, lists every key.
+scorecard: true
 studies:
 
   # Neri and Gammaitoni: a gathering after a lockdown
@@ -112,3 +113,117 @@ studies:
   endemic_spikes_stratonovich:
     <<: *spikes
     calculus: stratonovich
+
+  endemic_fokker_planck:
+    description: The same densities from the Fokker–Planck equation
+    model: endemic
+    engine: fokker_planck
+    grid:
+      sigma: [0.1, 0.3, 0.5, 0.6]
+    density: {of: [s, j], bins: 160, range: {s: [0.5, 1], j: [0, 0.05]}}
+    figures: {paper: phase_densities, standard: false}
+
+  endemic_settling:
+    description: The density spreads from the endemic point, and settles
+    model: endemic
+    engine: fokker_planck
+    parameters: {sigma: 0.3}
+    time: {stop: 1000, every: 20, burn_in: 0}
+    density: {of: [s, j], when: each_time, bins: 64, range: {s: [0.55, 1], j: [0, 0.03]}}
+    figures: {outputs: []}
+
+  endemic_extinction:
+    description: The chance that fewer than one in a million are infectious at some time
+    model: endemic
+    grid:
+      R0: {start: 1.05, stop: 2, step: 0.05}
+      sigma: {start: 0, stop: 1.4, step: 0.05}
+    time: {stop: 1000, step: 0.05, burn_in: 0}
+    extinction: {of: j, below: 1 / N}
+    figures: {paper: extinction_map, standard: false}
+
+  # Fisenko and Grinchuk: a weekly cycle in contacts
+
+  weekly_logistic:
+    description: The paper's cycle and a true week, at two phases
+    model: weekly_logistic
+    grid:
+      omega: [0.897598, 4]
+      phi: [0, 1.570796]
+    time: {every: 0.05}
+    series: [y, y_s, deviation]
+    figures: {paper: [cycle_deviation, spread_rate, running_medians], standard: false}
+
+  weekly_amplitude:
+    description: The largest relative deviation, against the depth of the cycle
+    model: weekly_logistic
+    grid:
+      kb_1: {start: 0, stop: 0.6, step: 0.05}
+      omega: [1, 4]
+    figures: {paper: cycle_amplitude, standard: false}
+
+  # Cherkunova: the time of the peak
+
+  threshold_peak:
+    model: threshold_peak
+    figures: {paper: peak_curves, standard: false}
+
+  threshold_peak_map:
+    description: The time of the peak over both rates
+    model: threshold_peak
+    grid:
+      a: {start: 0.002, stop: 1, num: 40, scale: log}
+      b: {start: 0.02, stop: 1, num: 30, scale: log}
+    time: {step: 0.5}
+    figures: {paper: peak_map, standard: false}
+
+  # Cattani: from the master equation to the ODE
+
+  sir: &curves
+    model: sir
+    figures: {paper: compartment_curves, standard: false}
+  sis: {<<: *curves, model: sis}
+  seir: {<<: *curves, model: seir}
+  sirs: {<<: *curves, model: sirs}
+
+  sir_runs:
+    description: Exact stochastic runs of the paper's Fig. 2
+    model: sir
+    engine: gillespie
+    time: {stop: 150, step: 0.5, every: 0.5}
+    series: [S, I, R]
+    paths: 20
+    figures: {paper: stochastic_runs, standard: false}
+
+  sir_gap:
+    description: The approach to the ODE, with the first cases growing with the population
+    model: sir
+    engine: gillespie
+    parameters: {beta: 0.3, gamma: 0.1, I0: N / 50}
+    grid:
+      N: [100, 300, 1000, 3000, 10000]
+    replicates: 8192
+    time: {stop: 40, step: 1}
+    series: I
+    figures: {paper: gap_against_size, standard: false}
+
+  sir_final_size:
+    description: The exact distribution of the final size, from one case
+    model: sir
+    engine: master
+    parameters: {beta: 0.2, gamma: 0.1, N: 100, I0: 1}
+    density: final_size
+    figures: {paper: final_sizes, standard: false}
+
+  sir_outbreak:
+    description: The chance that one case starts a major outbreak
+    model: sir
+    engine: gillespie
+    parameters: {gamma: 0.1, N: 2000, I0: 1}
+    grid:
+      beta: {start: 0.02, stop: 0.4, step: 0.02}
+    replicates: 2048
+    time: {stop: 2000, step: 20}
+    outputs:
+      major: {value: final_size > N / 10, label: P, description: Chance that over a tenth are infected}
+    figures: {paper: outbreak_threshold, standard: false}

@@ -20,6 +20,8 @@ CONFIG_SECTIONS = {
     "An entry of `outputs`": schema.Output,
     "`spectrum`": config.SpectrumOptions,
     "`density`": config.DensityOptions,
+    "`extinction`": config.Extinction,
+    "`mesh`": config.MeshOptions,
     "`figures`": config.FigureOptions,
 }
 MODEL_SECTIONS = {
@@ -65,10 +67,10 @@ def page(title, source, sections, *ending):
 
 
 def paper_figures():
-    models = dict.fromkeys(figure.model for figure in PAPER_FIGURES.values())
+    models = dict.fromkeys(model for figure in PAPER_FIGURES.values() for model in figure.models)
     lines = ["| Model | Names for `figures.paper` |", "|---|---|"]
     for model in models:
-        names = [f"`{name}`" for name, figure in PAPER_FIGURES.items() if figure.model == model]
+        names = [f"`{name}`" for name, figure in PAPER_FIGURES.items() if model in figure.models]
         lines.append(f"| `{model}` | {', '.join(names)} |")
     return "\n".join(lines)
 

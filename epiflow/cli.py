@@ -41,6 +41,10 @@ def _parser() -> argparse.ArgumentParser:
     )
     plan.add_argument("--json", action="store_true", help="print JSON, keyed by study")
     plan.set_defaults(command=_plan)
+
+    models = commands.add_parser("models", help="list the built-in models and their parameters")
+    models.add_argument("models", nargs="*", metavar="MODEL", help="names or files; default: all")
+    models.set_defaults(command=_models)
     return parser
 
 
@@ -78,6 +82,22 @@ def _init(options: argparse.Namespace) -> None:
     create_project(options.folder)
     print(f"Created {options.folder}. Edit config/config.yaml there, or run it as it is:")
     print(f"  cd {shlex.quote(str(options.folder))} && snakemake --cores all")
+
+
+def _models(options: argparse.Namespace) -> None:
+    from epiflow.model.catalogue import BUILT_IN, load_model
+
+    for reference in options.models or BUILT_IN:
+        file = load_model(reference).file
+        print(f"{reference}: {file.description}".removesuffix(": "))
+        print(f"  compartments: {', '.join(file.compartments)}")
+        print(f"  outputs: {', '.join(file.outputs) or 'none'}")
+        for name, parameter in file.parameters.items():
+            value = parameter.value if isinstance(parameter.value, str) else f"{parameter.value:g}"
+            print(
+                f"  {f'{name} = {value} {parameter.units}':<28}  {parameter.description}".rstrip()
+            )
+        print()
 
 
 def _plan(options: argparse.Namespace) -> None:

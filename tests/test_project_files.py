@@ -88,7 +88,9 @@ def test_init_overwrites_nothing(tmp_path, capsys):
 
 
 def test_long_work_reports_its_progress(caplog):
-    ProgressReport(total=4)(1)
-    assert not caplog.text
-    ProgressReport(total=4, first_after=0)(1)
+    for first_after, expected in [(10, False), (0, True)]:
+        report = ProgressReport(total=8, first_after=first_after)
+        report(1)
+        report(1)
+        assert bool(caplog.text) == expected
     assert "25% done" in caplog.text

@@ -4,8 +4,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+from epiflow.engines.survey import Survey
 from epiflow.engines.task import Task
 from epiflow.measures.base import Records
+from epiflow.measures.outputs import Output
 from epiflow.model.evaluate import Array
 
 BLOCK = 256
@@ -28,6 +30,30 @@ class Check(NamedTuple):
     warning: str
     tolerated: float = 0.01  # share of a point's runs
 
+    @property
+    def is_fatal(self) -> bool:
+        """Whether it turns the point's results into NaN."""
+        return not self.tolerated
+
+
+FAILED = Check(
+    "The run failed",
+    "a rate became infinite or undefined, so the results are NaN; look for a division by zero, or "
+    "the log or root of a negative number",
+    tolerated=0,
+)
+NEGATIVE_RATE = Check(
+    "An event rate was negative",
+    "an event rate became negative, so the results are NaN; wrap the rate in max(0, ...), or use "
+    "ode or sde, which allow that",
+    tolerated=0,
+)
+BLOCKED_EVENT = Check(
+    "An event was blocked",
+    "an event would have taken more than a compartment held, and was left out; make its rate "
+    "vanish as the compartment empties",
+)
+
 
 @dataclass(frozen=True)
 class Engine:
@@ -36,7 +62,18 @@ class Engine:
     # Whether results are random samples, which need a seed and replicates.
     sampled: bool
     checks: Mapping[str, Check]
-    # The estimated time for one point and block.
-    seconds: Callable[[Task], float]
+    # The estimated time for one block, at each point of the survey's sample or at any point.
+    seconds: Callable[[Survey], Array | float]
     # Records for each row of parameter values. A row's records never depend on the other rows.
     simulate: Callable[[Task, Array, Block, Progress], Records]
+    # Why the engine cannot run a study, if it cannot; and what to suggest then, best first.
+    objection: Callable[[Survey], str] = lambda survey: ""
+    alternatives: tuple[str, ...] = ()
+    gives: Callable[[Output, Task], bool] = lambda output, task: True
+    # Whether compartments are whole numbers.
+    counts: bool = False
+    # Whether it solves for the whole distribution, and so summarises outputs itself.
+    distributions: bool = False
+    white_noise: bool = False
+    # Whether it can find the stationary density directly, on a mesh that `mesh` adjusts.
+    meshed: bool = False

@@ -21,7 +21,7 @@ from epiflow.model.expression import (
 )
 from epiflow.model.system import Flow
 
-FLAGS = ("coarse_step", "capped_flow", "redo")
+FLAGS = ("coarse_step", "capped_flow", "negative_rate", "redo", "hazard")
 
 
 class Scheme(NamedTuple):
@@ -29,7 +29,12 @@ class Scheme(NamedTuple):
 
     kernels: tuple[str, ...]
     lanes: int
-    noisy: bool
+    # The kinds of noise on rates that it honours; others are set to zero.
+    coloured: bool = False
+    white: bool = False
+    # Demographic noise: as a white noise on each transition, or event by event.
+    kicks: bool = False
+    events: bool = False
 
     @property
     def pitch(self) -> int:
@@ -45,8 +50,10 @@ class Dynamics:
     compartments: tuple[str, ...]
     totals: tuple[str, ...]
     flows: tuple[Flow, ...]
+    events: int
     correlation_times: dict[str, Expression]
     white: tuple[str, ...]
+    kicks: tuple[str, ...]
     peaks: tuple[Expression, ...]
     first_times: tuple[Expression, ...]
 
@@ -56,7 +63,7 @@ class Dynamics:
 
     @property
     def noises(self) -> tuple[str, ...]:
-        return (*self.correlation_times, *self.white)
+        return (*self.correlation_times, *self.white, *self.kicks)
 
     @property
     def visible(self) -> tuple[str, ...]:
@@ -78,9 +85,9 @@ class Layout:
     def __init__(self, task: Task, scheme: Scheme) -> None:
         system = task.system
         self._clock = task.clock
-        self._silenced: dict[str, Expression] = {}
-        if not scheme.noisy:
-            self._silenced = dict.fromkeys(system.noises, 0.0)
+        coloured = system.correlation_times if scheme.coloured else {}
+        white = system.white if scheme.white else ()
+        self._silenced = {name: 0.0 for name in system.noises if name not in (*coloured, *white)}
         self._outputs = {
             name: (self._quieted(output.value), self._quieted(output.given))
             for name, output in sorted(task.outputs.items())
@@ -102,8 +109,10 @@ class Layout:
             compartments=tuple(system.initial),
             totals=(*(name for name in system.flows if name in used), *integrals),
             flows=tuple(flows),
-            correlation_times=system.correlation_times if scheme.noisy else {},
-            white=system.white if scheme.noisy else (),
+            events=len(system.flows),
+            correlation_times=coloured,
+            white=white,
+            kicks=tuple(f"#kick {name}" for name in system.flows if scheme.kicks),
             peaks=self._arguments("peak", "peak_time"),
             first_times=self._arguments("first_time"),
         )

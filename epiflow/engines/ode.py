@@ -10,7 +10,7 @@ from epiflow.engines import runs
 from epiflow.engines.base import Check, Engine
 from epiflow.engines.layout import Scheme
 
-SCHEME = Scheme(kernels=("runge_kutta", "adaptive_step"), lanes=1, noisy=False)
+SCHEME = Scheme(kernels=("limiter", "runge_kutta", "adaptive_step"), lanes=1)
 
 ENGINE = Engine(
     revision=1,

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from epiflow.engines.base import Block, Check, Progress
+from epiflow.engines.base import FAILED, Block, Check, Progress
 from epiflow.engines.compiler.cache import load_kernel
 from epiflow.engines.layout import Layout, Scheme
+from epiflow.engines.survey import Survey
 from epiflow.engines.task import Task
-from epiflow.measures.base import Records
+from epiflow.measures.base import Outcomes, Records
 from epiflow.measures.outputs import check_records, output_records
 from epiflow.model.evaluate import Array, evaluate
 from epiflow.model.expression import TIME, Expression, walk
@@ -24,12 +25,7 @@ CHECKS = {
         "a transition would have taken more than a compartment held, and was capped; reduce "
         "time.step, or make its rate vanish as the compartment empties",
     ),
-    "failed": Check(
-        "The run failed",
-        "a rate became infinite or undefined, so the results are NaN; look for a division by "
-        "zero, or the log or root of a negative number",
-        tolerated=0,
-    ),
+    "failed": FAILED,
 }
 
 _BATCH_BYTES = 100 * 2**20
@@ -39,8 +35,9 @@ _SAMPLE_BYTES = 2 * 2**20
 _STEPS_BETWEEN_REPORTS = 200_000
 
 
-def seconds(task: Task, scheme: Scheme, per_term: float) -> float:
+def seconds(survey: Survey, scheme: Scheme, per_term: float) -> float:
     """The rough time of one point and block, from the size of the rates."""
+    task = survey.task
     terms = len({node for flow in task.system.flows.values() for node in walk(flow.rate)})
     stepping = task.clock.steps * per_term * (10 + min(terms, 8 * len(task.system.flows)))
     sampling = task.clock.samples * 1e-8 * sum(len(m.expressions) for m in task.measures)
@@ -77,7 +74,8 @@ class _Batch:
         dynamics = layout.dynamics
         self.work = _aligned_zeros(self.points, len(dynamics.rows), scheme.pitch)
         for row, start in enumerate(task.system.initial.values()):
-            self.work[:, row] = np.maximum(self._constant(start), 0)[:, None]
+            values = np.maximum(self._constant(start), 0)[:, None]
+            self.work[:, row] = values.round() if scheme.events else values
         self.stops = np.empty((self.points, len(layout.stops)))
         for column, time in enumerate(layout.stops):
             self.stops[:, column] = self._constant(time)
@@ -88,7 +86,8 @@ class _Batch:
         kernel = load_kernel(self.layout.dynamics, self.scheme)
         draws = _aligned_zeros(*kernel.DRAWS_SHAPE)
         recorders = [m.recorder(clock, self.points, self.block.runs) for m in self.task.measures]
-        chunk = max(1, _STEPS_BETWEEN_REPORTS // self.points)
+        steps = _STEPS_BETWEEN_REPORTS // (200 if self.scheme.events else 1)
+        chunk = max(1, steps // self.points)
         if recorders:
             frames = max(1, _SAMPLE_BYTES // self._frames(1).nbytes)
             chunk = clock.stride * min(frames, math.ceil(chunk / clock.stride), clock.samples)
@@ -123,12 +122,12 @@ class _Batch:
                     recorder.add(taken, sampled)
                 taken = reached
             progress(self.points * (last - first) / clock.steps)
-        records = self._outputs()
+        records, outputs = self._outputs()
         for recorder in recorders:
-            records |= recorder.records()
+            records |= recorder.records(outputs)
         return records
 
-    def _outputs(self) -> Records:
+    def _outputs(self) -> tuple[Records, Outcomes]:
         dynamics = self.layout.dynamics
         final = self._values(self.work[:, None], dynamics.rows, self.task.clock.stop)
         at_stop = [
@@ -145,14 +144,19 @@ class _Batch:
 
         variables = self.work[:, : len(dynamics.variables), : self.scheme.lanes]
         failed = np.asarray(~np.isfinite(variables).all(axis=1))
-        records = check_records("failed", failed)
+        negative = per_run("#negative_rate") != 0
+        records = check_records("failed", failed & ~negative)
+        if self.scheme.events:
+            records |= check_records("negative_rate", negative)
+        outcomes = {}
         for flag in ("coarse_step", "capped_flow"):
             records |= check_records(flag, (per_run(f"#{flag}") != 0) & ~failed)
         for name, (value, given) in self.layout.outputs.items():
             values = np.where(failed, np.nan, per_run(value))
             counted = np.where(failed, 1.0, per_run(given))
             records |= output_records(name, self.task.outputs[name], values, counted)
-        return records
+            outcomes[name] = values[:, : self.block.runs], counted[:, : self.block.runs] != 0
+        return records, outcomes
 
     def _constant(self, expression: Expression) -> Array:
         values = dict(zip(self.task.system.parameters, self.parameters.T, strict=True))

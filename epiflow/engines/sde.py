@@ -14,12 +14,18 @@ from epiflow.engines import runs
 from epiflow.engines.base import BLOCK, Engine
 from epiflow.engines.layout import Scheme
 
-SCHEME = Scheme(kernels=("runge_kutta", "noise", "vector_step"), lanes=BLOCK, noisy=True)
+SCHEME = Scheme(
+    kernels=("limiter", "runge_kutta", "noise", "vector_step"),
+    lanes=BLOCK,
+    coloured=True,
+    white=True,
+)
 
 ENGINE = Engine(
     revision=1,
     sampled=True,
     checks=runs.CHECKS,
-    seconds=partial(runs.seconds, scheme=SCHEME, per_term=8e-11),
+    seconds=partial(runs.seconds, scheme=SCHEME, per_term=1.2e-10),
     simulate=partial(runs.simulate, scheme=SCHEME),
+    white_noise=True,
 )

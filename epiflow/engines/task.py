@@ -3,7 +3,7 @@
 import json
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 from epiflow.files import digest
 from epiflow.measures.base import Measure
@@ -14,6 +14,11 @@ from epiflow.measures.series import Series
 from epiflow.measures.spectrum import Spectrum
 from epiflow.model.expression import Expression, from_json
 from epiflow.model.system import System
+
+
+class Mesh(NamedTuple):
+    nodes: int
+    demographic: bool
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,9 @@ class Task:
     series: Series | None = None
     spectrum: Spectrum | None = None
     density: Density | None = None
+    # For engines that solve for the distribution, and so keep no runs to take quantiles from.
+    quantiles: tuple[float, ...] = ()
+    mesh: Mesh | None = None
 
     @property
     def measures(self) -> list[Measure]:
@@ -43,7 +51,9 @@ class Task:
         return digest(self.to_json().encode())
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self), sort_keys=True, separators=(",", ":"))
+        # Unused fields are left out, so that adding a field keeps the keys of existing stores.
+        used = {name: value for name, value in asdict(self).items() if value not in (None, ())}
+        return json.dumps(used, sort_keys=True, separators=(",", ":"))
 
     @classmethod
     def from_json(cls, text: str) -> Self:
@@ -59,7 +69,9 @@ class Task:
                 name: Output(from_json(value), from_json(given), is_check)
                 for name, (value, given, is_check) in data["outputs"].items()
             },
-            series=data["series"] and Series.from_json(data["series"]),
-            spectrum=data["spectrum"] and Spectrum.from_json(data["spectrum"]),
-            density=data["density"] and Density.from_json(data["density"]),
+            series=data.get("series") and Series.from_json(data["series"]),
+            spectrum=data.get("spectrum") and Spectrum.from_json(data["spectrum"]),
+            density=data.get("density") and Density.from_json(data["density"]),
+            quantiles=tuple(data.get("quantiles", ())),
+            mesh=data.get("mesh") and Mesh(*data["mesh"]),
         )

@@ -8,10 +8,13 @@ import numpy as np
 
 from epiflow.measures.clock import Clock
 from epiflow.model.evaluate import Array
-from epiflow.model.expression import Expression
+from epiflow.model.expression import TIME, Expression
 
 # Named arrays. Their first axis is the point; once gathered, their second is the block.
 Records: TypeAlias = dict[str, Array]
+
+# Each output's value in each (point, run), and whether that run counts.
+Outcomes: TypeAlias = Mapping[str, tuple[Array, Array]]
 
 # Runs are dealt into this many groups, whose scatter gives errors that per-run sums cannot.
 GROUPS = 16
@@ -54,6 +57,10 @@ class Ensemble:
     def standard_error(self, deviation: Array, runs: Array | int) -> Array:
         return deviation / np.sqrt(runs) if self.sampled else 0 * deviation
 
+    def time(self) -> Variable:
+        times = self.clock.times(0, self.clock.samples)
+        return Variable("time", ("time",), times, self.labels[TIME])
+
     def group_sizes(self) -> Array:
         return np.bincount(np.arange(sum(self.counts)) % GROUPS)
 
@@ -71,7 +78,7 @@ class Recorder(Protocol):
     def add(self, first: int, values: Mapping[str, Array]) -> None:
         """Take samples from number `first` on, each array being (point, time, run)."""
 
-    def records(self) -> Records: ...
+    def records(self, outcomes: Outcomes) -> Records: ...
 
 
 class Measure(Protocol):

@@ -33,12 +33,14 @@ class Axis(NamedTuple):
     bins: int
     log: bool
     limits: tuple[float, float] | None
+    # Automatic bins of whole numbers are at least 1 wide, with their edges halfway between two.
+    whole: bool = False
 
     def positions(self, values: Array) -> Array:
         """Values on the scale where bins are evenly spaced; not finite if outside the bins."""
         scaled = np.log10(values) if self.log else values
         if self.limits is None:
-            return scaled
+            return scaled + 0.5 * self.whole
         low, high = np.log10(self.limits) if self.log else self.limits
         positions = np.clip((scaled - low) * (self.bins / (high - low)), 0, self.bins - 0.5)
         return np.where((self.limits[0] <= values) & (values <= self.limits[1]), positions, np.nan)
@@ -47,7 +49,7 @@ class Axis(NamedTuple):
         if self.limits is not None:
             low, high = np.log10(self.limits) if self.log else self.limits
             positions = low + (high - low) * positions / self.bins
-        return 10**positions if self.log else positions
+        return 10**positions if self.log else positions - 0.5 * self.whole
 
     def window(self, lowest: float, highest: float) -> Window:
         """The narrowest bins that hold these positions. A wider range never narrows them."""
@@ -56,7 +58,7 @@ class Axis(NamedTuple):
         if lowest > highest:
             lowest = highest = 0.0
         magnitude = max(abs(lowest), abs(highest), 1e-100)
-        exponent = math.frexp(magnitude)[1] - 24
+        exponent = 0 if self.whole else math.frexp(magnitude)[1] - 24
         while True:
             first, last = (math.floor(math.ldexp(x, -exponent)) for x in (lowest, highest))
             if last - first < self.bins:

@@ -26,6 +26,11 @@ def output_records(name: str, output: Output, values: Array, given: Array) -> Re
     return records
 
 
+def exact_records(name: str, output: Output, summary: Array) -> Records:
+    """The records of one point whose [mean, standard deviation, *quantiles] are known exactly."""
+    return check_records(name, summary[:1]) if output.is_check else {f"exact/{name}": summary}
+
+
 def check_records(name: str, holds: Array) -> Records:
     return {f"check/{name}": holds}
 
@@ -40,21 +45,31 @@ def summarise_outputs(
         yield Variable("quantile", ("quantile",), levels, Label("Quantile level"))
     for points in ensemble.slabs:
         for name in measured:
-            values = _runs(records[f"output/{name}"], points, ensemble)
-            given = records.get(f"given/{name}")
-            counted = np.ones(values.shape, bool)
-            if given is not None:
-                counted = _runs(given, points, ensemble)
+            moments, quantiles = _statistics(name, records, points, ensemble)
             label = ensemble.labels[name]
-            yield from with_errors(name, (), label, points, **_moments(values, counted, ensemble))
+            yield from with_errors(name, (), label, points, **moments)
             label = label._replace(description=f"{label.description}, quantile")
-            quantiles = _quantiles(values, counted, levels)
             yield Variable(f"{name}_quantile", ("quantile",), quantiles, label, points)
         for name in checks:
             holds = _runs(records[f"check/{name}"], points, ensemble).astype(float)
             share = _moments(holds, np.ones(holds.shape, bool), ensemble)
-            label = Label(f"{ensemble.labels[name].description} (share of runs)")
+            label = Label(ensemble.labels[name].description + " (share of runs)" * ensemble.sampled)
             yield from with_errors(name, (), label, points, mean=share["mean"], se=share["se"])
+
+
+def _statistics(
+    name: str, records: Records, points: slice, ensemble: Ensemble
+) -> tuple[dict[str, Array], Array]:
+    if f"exact/{name}" in records:
+        summary = records[f"exact/{name}"][points, 0]
+        mean = summary[:, 0]
+        return {"mean": mean, "sd": summary[:, 1], "se": 0 * mean}, summary[:, 2:]
+    values = _runs(records[f"output/{name}"], points, ensemble)
+    counted = np.ones(values.shape, bool)
+    if f"given/{name}" in records:
+        counted = _runs(records[f"given/{name}"], points, ensemble)
+    levels = np.array(ensemble.quantiles)
+    return _moments(values, counted, ensemble), _quantiles(values, counted, levels)
 
 
 def _runs(record: Array, points: slice, ensemble: Ensemble) -> Array:

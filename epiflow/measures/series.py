@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from epiflow.measures.base import Ensemble, Label, Records, Variable, moments, with_errors
+from epiflow.measures.base import Ensemble, Label, Outcomes, Records, Variable, moments, with_errors
 from epiflow.measures.clock import Clock
 from epiflow.model.evaluate import Array
-from epiflow.model.expression import TIME, Expression, from_json
+from epiflow.model.expression import Expression, from_json
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,16 @@ class Series:
     def recorder(self, clock: Clock, points: int, runs: int) -> "_Recorder":
         return _Recorder(self, clock, points)
 
+    def exact_records(self, moments: Mapping[str, Array]) -> Records:
+        """The records of one point, from each quantity's (time, [mean, variance])."""
+        return {
+            f"{kind}/{name}": moments[name][:, column]
+            for name in self.expressions
+            for column, kind in enumerate(("mean", "squares"))
+        }
+
     def summarise(self, records: Records, ensemble: Ensemble) -> Iterator[Variable]:
-        times = ensemble.clock.times(0, ensemble.clock.samples)
-        yield Variable("time", ("time",), times, ensemble.labels[TIME])
+        yield ensemble.time()
         if self.paths:
             yield Variable("replicate", ("replicate",), np.arange(self.paths), Label("Run"))
         for points in ensemble.slabs:
@@ -66,5 +73,5 @@ class _Recorder:
             paths = values[name][..., : self._series.paths]
             self._records[f"paths/{name}"][:, times, : paths.shape[-1]] = paths
 
-    def records(self) -> Records:
+    def records(self, outcomes: Outcomes) -> Records:
         return self._records

@@ -13,6 +13,7 @@ from epiflow.measures.base import (
     GROUPS,
     Ensemble,
     Label,
+    Outcomes,
     Records,
     Variable,
     moments,
@@ -153,7 +154,7 @@ class _Recorder:
             power += (amplitude.real**2 + amplitude.imag**2).T
         self._segments += 1
 
-    def records(self) -> Records:
+    def records(self, outcomes: Outcomes) -> Records:
         power = self._power * (self._clock.every / (self._segments * (self._window**2).sum()))
         mean, squares = moments(power)
         groups = [np.ascontiguousarray(power[..., g::GROUPS]).sum(axis=-1) for g in range(GROUPS)]

@@ -18,7 +18,9 @@ KEYWORDS = frozenset({"if", "else", "and", "or", "not"})
 # Names are disguised before parsing, so that `lambda` and `in` are as ordinary as `beta`.
 _DISGUISE = "_name_"
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
-_TYPOGRAPHY = str.maketrans({"−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="})
+_TYPOGRAPHY = str.maketrans(
+    {"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="}
+)
 
 
 def _negative(x: Expression) -> Expression:

@@ -2,19 +2,21 @@
 
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
 from epiflow.model.validation import Count, Name, NotNegative, Number, Positive, Schema, Text
 
 
 def _formula(value: Any) -> float | str:
+    value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise ValueError(f"expected a number or an expression, not {value!r}")
     return value
 
 
 Formula = Annotated[float | str, PlainValidator(_formula, json_schema_input_type=float | str)]
-EngineName = Literal["ode", "sde"]
+EngineName = Literal["ode", "sde", "langevin", "gillespie", "master", "fokker_planck"]
 Calculus = Literal["ito", "stratonovich"]
 Replicates = Annotated[Count, Field(ge=1, le=10**8)]
 

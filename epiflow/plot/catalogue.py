@@ -13,9 +13,9 @@ DIGEST_FILE = ".digest"
 
 
 class PaperFigure(NamedTuple):
-    """A function of the same name in `papers/<model>.py`, and what its study must hold."""
+    """A function of the same name in `papers/<paper>.py`, and what its study must hold."""
 
-    model: str
+    paper: str
     axes: tuple[str, ...] = ()
     series: tuple[str, ...] = ()
     paths: bool = False
@@ -24,8 +24,15 @@ class PaperFigure(NamedTuple):
     outputs: tuple[str, ...] = ()
     # Whether the figure compares with the points at sigma = 0.
     noise_free: bool = False
+    # By default, the one named after the paper.
+    of_models: tuple[str, ...] = ()
+
+    @property
+    def models(self) -> tuple[str, ...]:
+        return self.of_models or (self.paper,)
 
 
+_SIR = PaperFigure("compartmental", of_models=("sir",))
 PAPER_FIGURES = {
     "outbreak_curves": PaperFigure("resurgence", ("tau",), ("I", "R_t"), True, noise_free=True),
     "removed_curves": PaperFigure("resurgence", ("tau",), ("R",), True, noise_free=True),
@@ -38,6 +45,20 @@ PAPER_FIGURES = {
     "wave_frequencies": PaperFigure("endemic", ("R0",), spectrum="j"),
     "phase_densities": PaperFigure("endemic", ("sigma",), density=("s", "j")),
     "collapsed_density": PaperFigure("endemic", density=("s", "j")),
+    "extinction_map": PaperFigure("endemic", ("R0", "sigma"), outputs=("extinction_time",)),
+    "cycle_deviation": PaperFigure("weekly_logistic", series=("y",)),
+    "cycle_amplitude": PaperFigure("weekly_logistic", ("kb_1",)),
+    "spread_rate": PaperFigure("weekly_logistic", series=("y",), outputs=("peak_deviation_day",)),
+    "running_medians": PaperFigure("weekly_logistic", ("omega",), ("y",)),
+    "peak_curves": PaperFigure("threshold_peak", series=("x", "y", "z"), outputs=("t_max",)),
+    "peak_map": PaperFigure("threshold_peak", ("a", "b"), outputs=("t_max",)),
+    "compartment_curves": _SIR._replace(
+        series=("S", "I"), of_models=("sir", "sis", "seir", "sirs")
+    ),
+    "stochastic_runs": _SIR._replace(series=("S", "I", "R"), paths=True),
+    "gap_against_size": _SIR._replace(axes=("N",), series=("I",)),
+    "final_sizes": _SIR._replace(density=("final_size",)),
+    "outbreak_threshold": _SIR._replace(axes=("beta",), outputs=("major",)),
 }
 
 
@@ -76,7 +97,7 @@ def _check_paper_figure(name: str, study: Study) -> None:
     figure, task, axes = PAPER_FIGURES[name], study.task, study.grid.axes
     kept = task.series.expressions if task.series else {}
     needs = {
-        f"`model: {figure.model}`": study.config.model == figure.model,
+        f"`model: {figure.models[0]}`": study.config.model in figure.models,
         **{f"two or more values of {x} in `grid`": len(axes.get(x, ())) > 1 for x in figure.axes},
         **{f"{x} in `series`": x in kept for x in figure.series},
         **{
@@ -86,7 +107,8 @@ def _check_paper_figure(name: str, study: Study) -> None:
         f"`spectrum: {figure.spectrum}`": figure.spectrum
         in ("", task.spectrum and task.spectrum.name),
         f"`density: [{', '.join(figure.density)}]`": not figure.density
-        or figure.density == tuple(task.density.expressions if task.density else ()),
+        or figure.density
+        == (task.density.names if task.density and task.density.when != "each_time" else ()),
         "0 and another value of sigma in `grid`": not figure.noise_free
         or (len(axes.get("sigma", ())) > 1 and axes["sigma"][0] == 0),
     }

@@ -46,7 +46,7 @@ def series_figure(view: View) -> Figure:
         axes.set(ylabel=view.label(name, 22), xmargin=0)
         if position >= len(names) - columns:
             axes.set_xlabel(view.label("time"))
-    bands = ["mean ± one standard deviation"] * view.sampled
+    bands = ["mean ± one standard deviation"] * view.scattered
     return style.finish(figure, [*view.context(), *bands], legend_columns=3)
 
 

@@ -1,5 +1,6 @@
 """Figures of probability densities. Along a logarithmic axis they are drawn per decade."""
 
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -9,7 +10,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from epiflow.model.evaluate import Array
-from epiflow.plot import heatmap, style
+from epiflow.plot import heatmap, labels, style
 from epiflow.plot.curves import family
 from epiflow.plot.view import View
 
@@ -20,7 +21,7 @@ _MASS_CROPPED = 1e-4
 
 def bin_names(view: View) -> list[str]:
     assert view.study.task.density
-    return [f"{name}_bin" for name in view.study.task.density.expressions]
+    return [f"{name}_bin" for name in view.study.task.density.names]
 
 
 def edges(view: View, bins: str) -> Array:
@@ -32,6 +33,8 @@ def scale(view: View, bins: str) -> str:
 
 
 def density_figure(view: View) -> Figure:
+    if "time" in view.cube["density"].dims:
+        return _over_time(view.keeping())
     if len(bin_names(view)) == 1:
         return _curves(view)
     axis = next(iter(view.axes), None)
@@ -55,18 +58,8 @@ def joint_panels(view: View, axis: str | None) -> tuple[Figure, list[tuple[Axes,
 def draw_joint(axes: Axes, member: View, whole: View) -> Any:
     """One member's density, on the colours and limits that suit the `whole` view."""
     x, y = bin_names(whole)
-    top = np.nanmax(_as_drawn(whole, "density"), initial=0) or 1.0
-    values = _as_drawn(member, "density").T
-    lowest = top * 10.0**-_DECADES_SHOWN
     axes.set(xscale=scale(whole, x), yscale=scale(whole, y))
-    mesh = axes.pcolormesh(
-        edges(whole, x),
-        edges(whole, y),
-        np.ma.masked_where(~(values >= lowest), values),
-        norm=LogNorm(lowest, top),
-        cmap=style.DENSITY,
-        rasterized=True,
-    )
+    mesh = _shade(axes, edges(whole, x), edges(whole, y), _as_drawn(member, "density"), whole)
     axes.set(xlabel=whole.label(x, 34), ylabel=whole.label(y, 30))
     axes.set(xlim=_occupied(whole, x), ylim=_occupied(whole, y))
     return mesh
@@ -79,8 +72,39 @@ def density_label(view: View) -> str:
 
 
 def outside_note(view: View) -> list[str]:
-    outside = view["density_outside"].max()
+    outside = np.nanmax(view["density_outside"], initial=0)
     return [f"up to {100 * outside:.3g}% lies outside the bins"] if outside > 1e-4 else []
+
+
+def _over_time(view: View) -> Figure:
+    """One quantity as a map against time; two as panels at times that grow ever further apart."""
+    time, names = view["time"], bin_names(view)
+    # The start is a single point, whose density would swamp the colour scale.
+    later = replace(view, cube=view.cube.isel(time=slice(1, None)))
+    if len(names) == 1:
+        figure, [[axes]] = style.panels(size=(6.2, 3.8))
+        panels, moments = [axes], np.append(time[1:], time[-1] + time[1]) - time[1] / 2
+        mesh = _shade(axes, moments, edges(view, names[0]), _as_drawn(later, "density"), later)
+        axes.set(yscale=scale(view, names[0]), ylim=_occupied(view, names[0]))
+        axes.set(xlabel=view.label("time"), ylabel=view.label(names[0]))
+    else:
+        picks = np.unique(np.geomspace(1, len(time) - 1, _MOST_PANELS).round().astype(int))
+        figure, panels = style.wrapped_panels(len(picks), sharex=True, sharey=True)
+        for axes, pick in zip(panels, picks, strict=True):
+            mesh = draw_joint(axes, replace(view, cube=view.cube.isel(time=pick)), later)
+            axes.set_title(f"$t$ = {labels.number(time[pick])}")
+            axes.label_outer()
+    heatmap.colour_bar(figure, mesh, panels, density_label(view))
+    return style.finish(figure, [*view.context(), *outside_note(view)])
+
+
+def _shade(axes: Axes, x: Array, y: Array, values: Array, whole: View) -> Any:
+    top = np.nanmax(_as_drawn(whole, "density"), initial=0) or 1.0
+    lowest = top * 10.0**-_DECADES_SHOWN
+    shown = np.ma.masked_where(~(values >= lowest), values).T
+    return axes.pcolormesh(
+        x, y, shown, norm=LogNorm(lowest, top), cmap=style.DENSITY, rasterized=True
+    )
 
 
 def _curves(view: View) -> Figure:

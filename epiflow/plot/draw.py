@@ -36,7 +36,7 @@ def draw_study(study: Study, cube: Path, folder: Path) -> list[str]:
 def figures(view: View) -> Iterator[tuple[str, Figure]]:
     study, options = view.study, view.study.config.figures
     for name in options.paper:
-        paper = importlib.import_module(f"epiflow.plot.papers.{PAPER_FIGURES[name].model}")
+        paper = importlib.import_module(f"epiflow.plot.papers.{PAPER_FIGURES[name].paper}")
         yield name, getattr(paper, name)(view)
     if not options.standard:
         return

@@ -1,11 +1,13 @@
 """One quantity over two axes."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from epiflow.model.evaluate import Array
@@ -69,6 +71,17 @@ def contours(
     lines = axes.contour(x, y, np.ma.masked_invalid(values.T), levels, **line)
     if labelled:
         axes.clabel(lines, fmt=labels.number, fontsize=8)
+
+
+def curve(axes: Axes, view: View, points: Mapping[str, Array], **line: Any) -> None:
+    """A line over a heatmap, outlined so that it shows on any colour."""
+    x, y = (
+        np.interp(points[name], view[name], _positions(view[name]), np.nan, np.nan)
+        for name in view.axes
+    )
+    axes.plot(
+        x, y, color=style.INK, path_effects=[withStroke(linewidth=3, foreground="white")], **line
+    )
 
 
 def colour_bar(figure: Figure, mesh: Any, axes: Any, label: str) -> None:

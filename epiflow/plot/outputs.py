@@ -31,7 +31,7 @@ def output_figures(view: View, name: str) -> Iterator[tuple[str, Figure]]:
 
 def quantile_bands(view: View, name: str) -> list[tuple[str, Array, Array]]:
     """The widest central band of runs that the cube has, and the narrowest."""
-    if f"{name}_quantile" not in view.cube or not view.sampled:
+    if f"{name}_quantile" not in view.cube or not view.scattered:
         return []
     levels, quantiles = view["quantile"], view[f"{name}_quantile"]
     bands = [
@@ -50,7 +50,7 @@ def line_with_bands(
     x, mean, error = view[view.axes[0]], view[name] / unit, style.Z95 * view[f"{name}_se"] / unit
     for alpha, (label, low, high) in zip((0.13, 0.25), quantile_bands(view, name), strict=False):
         style.band(axes, x, low / unit, high / unit, colour, alpha, label)
-    label = "mean, with its 95% interval" if view.sampled else ""
+    label = "mean, with its 95% interval" if view.sampled else "mean" * view.scattered
     if len(x) <= _MOST_MARKERS:
         bars = error if view.sampled else None
         axes.errorbar(x, mean, bars, color=colour, marker="o", markersize=3, label=label)

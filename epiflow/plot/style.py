@@ -15,6 +15,7 @@ from epiflow.plot import labels
 
 BLUE, ORANGE, GREEN, RED, PURPLE = seaborn.color_palette("colorblind")[:5]
 INK, GREY = "0.1", "0.55"
+LINES = ("-", "--", "-.", ":")
 HEAT = "viridis"
 DENSITY = "rocket_r"
 # Half the width of a 95% interval, in standard errors.

@@ -6,8 +6,9 @@ from typing import Any, Self
 import numpy as np
 import xarray
 
-from epiflow.model.evaluate import Array, evaluate
+from epiflow.model.evaluate import Array
 from epiflow.plot import labels
+from epiflow.sweep.grid import known_values
 from epiflow.sweep.study import Study
 
 
@@ -39,12 +40,22 @@ class View:
 
     @property
     def parameters(self) -> dict[str, float]:
-        """The fixed and the held parameters."""
-        return self.study.resolved["parameters"] | self.held
+        """Those that have one value throughout the view."""
+        return known_values(self.study.model, self._given | self.held, self.axes)
+
+    @property
+    def _given(self) -> dict[str, float | str]:
+        given = self.study.config.parameters
+        return {self.study.model.parameter_named(name): value for name, value in given.items()}
 
     @property
     def sampled(self) -> bool:
         return self.study.replicates > 1
+
+    @property
+    def scattered(self) -> bool:
+        """Whether the cube knows how runs differ, from samples or from their distribution."""
+        return self.sampled or self.study.engine.distributions
 
     def at(self, /, **values: float) -> Self:
         """Hold each of these axes at its nearest value."""
@@ -56,10 +67,8 @@ class View:
 
     def keeping(self, *axes: str) -> Self:
         """Hold every other axis at the value nearest the model's default."""
-        defaults: dict[str, Array] = {}
-        for name, default in self.study.model.defaults.items():
-            defaults[name] = evaluate(self.parameters.get(name, default), defaults)
-        return self.at(**{name: float(defaults[name]) for name in self.axes if name not in axes})
+        defaults = known_values(self.study.model, self._given | self.held)
+        return self.at(**{name: defaults[name] for name in self.axes if name not in axes})
 
     def along(self, axis: str | None, most: int) -> list[Self]:
         """Views at up to `most` values of an axis, spread evenly over it."""
@@ -80,12 +89,13 @@ class View:
 
     def setting(self, *names: str | None) -> str:
         """As in "τ = 100 day, σ = 0.009 /day"."""
-        parts = []
+        parts, known = [], self.parameters
         for name in filter(None, names):
             _, units, symbol = self.study.labels[name]
             units = labels.plain(units.removeprefix("1") if units.startswith("1/") else units)
+            value = f"{labels.number(known[name], 6)} {units}" if name in known else None
             parts.append(
-                f"{labels.symbol(symbol)} = {labels.number(self.parameters[name], 6)} {units}"
+                f"{labels.symbol(symbol)} = {value or labels.plain(str(self._given[name]))}"
             )
         return ", ".join(part.rstrip() for part in parts)
 
@@ -95,6 +105,8 @@ class View:
         phrases = [
             self.setting(name) for name in dict.fromkeys([*also, *study.grid.fixed, *self.held])
         ]
-        if study.engine.sampled and task.system.white:
+        if study.engine.white_noise and task.system.white:
             phrases.append("Itô" if task.calculus == "ito" else "Stratonovich")
+        if study.engine_name not in ("ode", "sde"):
+            phrases.append(f"engine: {study.engine_name}")
         return [*phrases, f"{study.replicates:,} runs per point"] if self.sampled else phrases

@@ -93,7 +93,7 @@ def _variables(study: Study, records: Records) -> Iterator[Variable]:
         sampled=study.engine.sampled,
         slabs=_slabs(study.grid.shape, _SLAB_BYTES // (study.unit_bytes * len(study.counts))),
         labels=study.labels,
-        quantiles=sorted(set(study.config.quantiles)),
+        quantiles=study.quantiles,
         band=spectrum.band if spectrum else None,
     )
     yield from summarise_outputs(study.task.outputs, records, ensemble)

@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from epiflow.model.schema import Calculus, EngineName, Output, Replicates, Time
+from epiflow.model.schema import Calculus, EngineName, Formula, Output, Replicates, Time
 from epiflow.model.validation import (
     Count,
     Name,
@@ -107,18 +107,45 @@ class SpectrumOptions(Schema):
 
 
 class DensityOptions(Schema):
-    """A probability density over the time after the burn-in. Bare names stand for `of`."""
+    """A probability density. Bare names stand for `of`."""
 
     shorthand = "of"
 
     of: Names = Field(min_length=1, max_length=2)
-    """One quantity, or two for their joint density."""
+    """One quantity, or two for their joint density. Outputs may be named too."""
+    when: Literal["average", "each_time", "stationary"] = "average"
+    """`average` pools the times after the burn-in; `each_time` keeps the density along `time`;
+    `stationary` is the limit of long times, which only `fokker_planck` can solve for."""
     bins: Annotated[Count, Field(ge=2, le=10_000)] = 128
     """Bins per quantity. Without a `range`, between half and all of them are used."""
     range: dict[Name, Interval] = {}
     """[low, high] for each quantity. By default, all values that occur."""
     log: Names = []
     """The quantities whose bins are spaced logarithmically."""
+
+
+class Extinction(Schema):
+    """Adds the outputs `extinction_probability` and `extinction_time`.
+
+    A bare name stands for `of`."""
+
+    shorthand = "of"
+
+    of: Formula
+    """What dies out, such as `I` or `E + I`."""
+    below: Formula = 1
+    """It is extinct once it falls below this. For a fraction, write `1 / N`."""
+
+
+class MeshOptions(Schema):
+    """Settings of `fokker_planck`. A bare number stands for `nodes`."""
+
+    shorthand = "nodes"
+
+    nodes: Annotated[Count, Field(ge=32, le=20_000)] | None = None
+    """Along each free variable. By default 1000 for one variable and 128 for two."""
+    demographic: bool | None = None
+    """Whether to include demographic noise. By default only if the model has no white noise."""
 
 
 class FigureOptions(Schema):
@@ -157,8 +184,8 @@ class StudyConfig(Schema):
     """Anything else to keep in the cube."""
     engine: EngineName | None = None
     """How to solve the model."""
-    parameters: dict[Name, Number] = {}
-    """Fixed values."""
+    parameters: dict[Name, Formula] = {}
+    """Fixed values, or expressions in other parameters, such as `I0: N / 100`."""
     grid: dict[Name, Axis] = {}
     """The values of each swept parameter. Every combination is a point."""
     replicates: Replicates | None = None
@@ -186,10 +213,14 @@ class StudyConfig(Schema):
     """The quantity whose power spectrum to estimate."""
     density: DensityOptions | None = None
     """The quantities whose probability density to estimate."""
+    extinction: Extinction | None = None
+    """The quantity whose dying out to measure."""
+    mesh: MeshOptions = MeshOptions()
+    """Adjusts `fokker_planck`. Other engines ignore it."""
     figures: FigureOptions = FigureOptions()
     """Adjusts the figures."""
 
-    @field_validator("series", "spectrum", "density", mode="before")
+    @field_validator("series", "spectrum", "density", "extinction", mode="before")
     @classmethod
     def _false_means_none(cls, value: Any, info: Any) -> Any:
         if value is True:
@@ -217,5 +248,7 @@ class Config(Schema):
 
     studies: Annotated[dict[str, StudyConfig], Field(min_length=1), AfterValidator(_study_names)]
     """Each name becomes a cube, a table and a folder of figures."""
+    scorecard: bool = False
+    """Write `results/claims.md`, which checks the papers' claims against the default studies."""
     shard_seconds: Positive = 15
     """The estimated work in one simulation job. It never changes a result."""

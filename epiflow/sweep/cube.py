@@ -32,6 +32,7 @@ def write_cube(path: Path, study: Study, variables: Iterable[Variable]) -> list[
                 "study": json.dumps(study.resolved, ensure_ascii=False),
                 "model": study.model.text,
                 "warnings": "\n".join(warnings),
+                "outputs_left_out": " ".join(study.left_out),
                 "epiflow_version": __version__,
                 "format_version": FORMAT_VERSION,
                 "digest": study.digest,
@@ -69,11 +70,13 @@ class _Writer:
 
     def warnings(self) -> list[str]:
         grid, checks, messages = self._study.grid, self._study.checks, []
+        fatal = [name for name, check in checks.items() if check.is_fatal]
+        failures = sum(self._troubled[name][0] for name in fatal if name in self._troubled)
         for name, (count, first) in self._troubled.items():
             text = f"{name} is infinite or undefined in some runs; restrict it with `given`"
             if name in checks:
                 text = f"{checks[name].warning} (see `{name}` in the cube)"
-            elif self._troubled.get("failed", (0, 0))[0] >= count:
+            elif failures >= count:
                 continue
             if grid.axes:
                 index = np.unravel_index(first, grid.shape)

@@ -1,7 +1,7 @@
 """The points of a study, and the value of every parameter at each."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from epiflow.errors import EpiflowError, located
 from epiflow.measures.clock import as_written
 from epiflow.model.definition import Model
 from epiflow.model.evaluate import Array, evaluate
-from epiflow.model.expression import Expression
+from epiflow.model.expression import Expression, names
+from epiflow.model.scope import in_dependency_order
 from epiflow.sweep.config import MAX_POINTS, Range
 
 
@@ -31,16 +32,35 @@ def axis_values(axis: Range | Sequence[float]) -> Array:
     return np.unique(np.array(values, dtype=float) + 0.0)
 
 
+def known_values(
+    model: Model, given: Mapping[str, float | str], unknown: Collection[str] = ()
+) -> dict[str, float]:
+    """Every parameter that follows from those given, without the `unknown` ones."""
+    expressions = model.defaults | {name: model.scope.constant(x) for name, x in given.items()}
+    values: dict[str, float] = {}
+    for name in in_dependency_order(
+        "parameters", {n: x for n, x in expressions.items() if n not in unknown}
+    ):
+        if names(expressions[name]) <= values.keys():
+            values[name] = float(evaluate(expressions[name], values))
+    return values
+
+
 class Grid:
     def __init__(
-        self, model: Model, fixed: Mapping[str, float], axes: Mapping[str, Range | Sequence[float]]
+        self,
+        model: Model,
+        fixed: Mapping[str, float | str],
+        axes: Mapping[str, Range | Sequence[float]],
     ) -> None:
         self._model = model
-        self.fixed: dict[str, float] = {}
+        self.fixed: dict[str, Expression] = {}
         self.axes: dict[str, Array] = {}
         self._keys: dict[str, tuple[str, str]] = {}
         for typed, value in fixed.items():
-            self.fixed[self._claim("parameters", typed)] = value + 0.0
+            name = self._claim("parameters", typed)
+            with located("parameters", typed):
+                self.fixed[name] = model.scope.constant(value)
         for typed, axis in axes.items():
             self.axes[self._claim("grid", typed)] = axis_values(axis)
             if self.size > MAX_POINTS or len(self.axes) > 24:
@@ -96,9 +116,9 @@ class Grid:
         return name
 
     def _completed(self, values: dict[str, Array]) -> dict[str, Array]:
-        for name, default in self._model.defaults.items():
-            if name not in values:
-                values[name] = evaluate(self.fixed.get(name, default), values) + 0.0
+        rest = {n: x for n, x in (self._model.defaults | self.fixed).items() if n not in values}
+        for name in in_dependency_order("parameters", rest):
+            values[name] = evaluate(rest[name], values) + 0.0
         return values
 
     def _check_bounds(self) -> None:

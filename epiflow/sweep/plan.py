@@ -28,7 +28,7 @@ class Job:
 
     @property
     def seconds(self) -> float:
-        return len(self.keys) * self.study.engine.seconds(self.study.task)
+        return float(self.study.seconds(self.points).sum())
 
     def shard(self) -> Shard:
         return Shard(self.study.task, self.keys, self.study.grid.rows(self.points))
@@ -86,12 +86,15 @@ def make_plan(
 def _cut(study: Study, units: Array, cores: int, shard_seconds: float) -> list[Array]:
     if not len(units):
         return []
-    seconds = len(units) * study.engine.seconds(study.task)
+    elapsed = study.seconds(units % study.grid.size).cumsum()
+    seconds = elapsed[-1]
     unit_bytes = study.unit_bytes + 8 * len(study.grid.values)
     jobs = math.ceil(max(seconds / shard_seconds, len(units) * unit_bytes / _LARGEST_SHARD))
     filling_the_cores = math.ceil(jobs / cores) * cores
     jobs = max(jobs, min(filling_the_cores, int(seconds / _SHORTEST_JOB)))
-    return np.array_split(units, min(jobs, len(units)))
+    shares = np.linspace(0, seconds, min(jobs, len(units)) + 1)[1:-1]
+    parts = np.split(units, np.searchsorted(elapsed, shares * (1 + 1e-9)))
+    return [part for part in parts if len(part)]
 
 
 def _path(store: Store, study: Study, keys: Array, anew: bool) -> Path:

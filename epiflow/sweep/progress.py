@@ -13,12 +13,15 @@ class ProgressReport:
         self._total, self._done = total, 0.0
         self._start = time.monotonic()
         self._next = first_after
+        # The pace is measured from the first report on, which leaves out the time to compile.
+        self._first: tuple[float, float] | None = None
 
     def __call__(self, units: float) -> None:
         self._done += units
         elapsed = time.monotonic() - self._start
-        if elapsed >= self._next and 0 < self._done < self._total:
-            left = elapsed * (self._total / self._done - 1)
+        self._first = then, done_then = self._first or (elapsed, self._done)
+        if elapsed >= self._next and done_then < self._done < self._total:
+            left = (elapsed - then) * (self._total - self._done) / (self._done - done_then)
             # A warning, so that it shows in a notebook that has not set up logging.
             logger.warning("%.0f%% done, %s left", 100 * self._done / self._total, duration(left))
             self._next = elapsed + max(10, elapsed / 5)

@@ -1,24 +1,32 @@
 """From what a study asks for to the clock and the measures of its task."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
+from epiflow.engines.base import Engine
+from epiflow.engines.distributions.process import free_count
+from epiflow.engines.task import Mesh, Task
 from epiflow.errors import EpiflowError, located, unknown
+from epiflow.measures.base import GROUPS
 from epiflow.measures.bins import Axis
 from epiflow.measures.clock import Clock, as_written
 from epiflow.measures.density import Density
+from epiflow.measures.outputs import Output
 from epiflow.measures.series import Series
 from epiflow.measures.spectrum import Spectrum
+from epiflow.model import schema
 from epiflow.model.definition import Model
-from epiflow.model.expression import Expression
-from epiflow.model.schema import Time
-from epiflow.sweep.config import DensityOptions, SpectrumOptions
+from epiflow.model.expression import DISCONTINUOUS, TIME, Call, Expression, substitute
+from epiflow.sweep.config import DensityOptions, Extinction, MeshOptions, SpectrumOptions
+from epiflow.sweep.grid import Grid
 
 MAX_STEPS = 10**10
+MAX_NODES_SQUARED = 800
 _SHORTEST_SEGMENT, _USUAL_SEGMENT = 16, 4096
 
 
-def resolve_clock(time: Time, sampling: bool) -> Clock:
+def resolve_clock(time: schema.Time, sampling: bool) -> Clock:
     if time.stop is None:
         raise EpiflowError("say when the run ends, as in `time: {stop: 100}`", "stop")
     if time.burn_in >= time.stop:
@@ -79,10 +87,28 @@ def resolve_spectrum(model: Model, options: SpectrumOptions, clock: Clock) -> Sp
     return spectrum
 
 
-def resolve_density(model: Model, options: DensityOptions, clock: Clock) -> Density:
+def resolve_density(
+    model: Model,
+    options: DensityOptions,
+    clock: Clock,
+    outputs: Mapping[str, Output],
+    engine: Engine,
+) -> Density:
     if len(set(options.of)) < len(options.of):
         raise EpiflowError("name two different quantities, or one")
-    if clock.first_settled >= clock.samples:
+    of_outputs = [name in outputs for name in options.of]
+    if any(of_outputs) and (not all(of_outputs) or options.when != "average"):
+        raise EpiflowError(
+            "an output has one value per run, so it goes with neither `when` nor a quantity that "
+            "changes in time; name outputs alone"
+        )
+    if options.when == "stationary" and not engine.meshed:
+        raise EpiflowError(
+            "only fokker_planck solves for this; with other engines, leave out `when` and set a "
+            "long time.burn_in",
+            "when",
+        )
+    if options.when == "average" and clock.every and clock.first_settled >= clock.samples:
         raise EpiflowError("no sample falls after the burn-in; lower time.every or time.burn_in")
     for key, names in (("range", options.range), ("log", options.log)):
         for name in names:
@@ -90,17 +116,82 @@ def resolve_density(model: Model, options: DensityOptions, clock: Clock) -> Dens
                 raise EpiflowError(unknown("quantity", name, options.of), key)
     axes = []
     for name in options.of:
-        limits = options.range.get(name)
-        if name in options.log and limits and limits[0] <= 0:
+        expression = outputs[name].value if name in outputs else _quantity(model, name, outputs)
+        axis = Axis(name, expression, options.bins, name in options.log, options.range.get(name))
+        if axis.log and axis.limits and axis.limits[0] <= 0:
             raise EpiflowError("logarithmic bins must start above 0", "range", name)
-        axes.append(Axis(name, _quantity(model, name), options.bins, name in options.log, limits))
-    return Density(tuple(axes))
+        is_count = engine.counts and not axis.log and _is_count(expression, model)
+        axes.append(_for_counts(axis) if is_count else axis)
+    when: Any = "outcome" if any(of_outputs) else options.when
+    return Density(tuple(axes), when, GROUPS if engine.sampled else 1)
 
 
-def _quantity(model: Model, name: str) -> Expression:
+def _is_count(expression: Expression, model: Model) -> bool:
+    if not isinstance(expression, Call):
+        known = (*model.system.initial, *model.system.flows)
+        return expression in known if isinstance(expression, str) else expression % 1 == 0
+    if expression.function in ("final", "at", "peak"):
+        return _is_count(expression.arguments[0], model)
+    if expression.function in ("add", "sub", "mul", "min", "max"):
+        return all(_is_count(part, model) for part in expression.arguments)
+    return expression.function in DISCONTINUOUS
+
+
+def _for_counts(axis: Axis) -> Axis:
+    """Bins that each hold equally many whole numbers, so that the density is no comb."""
+    if axis.limits is None:
+        return axis._replace(whole=True)
+    low = math.ceil(axis.limits[0])
+    numbers = max(1, math.floor(axis.limits[1]) - low + 1)
+    width = math.ceil(numbers / axis.bins)
+    bins = math.ceil(numbers / width)
+    return axis._replace(bins=bins, limits=(low - 0.5, low - 0.5 + bins * width))
+
+
+def extinction_outputs(
+    model: Model, options: Extinction, grid: Grid, units: str
+) -> dict[str, schema.Output]:
+    with located("of"):
+        quantity = model.scope.observable(options.of)
+    with located("below"):
+        threshold = grid.evaluate(model.scope.constant(options.below))
+    system = model.system
+    start = {**dict.fromkeys([TIME, *system.flows, *system.noises], 0.0), **system.initial}
+    if (grid.evaluate(substitute(quantity, start)) < threshold).all():
+        raise EpiflowError(
+            f"{options.of} starts below {options.below}, so it would be extinct at once; count the "
+            "exposed too, as in `E + I`, or for a fraction set `below: 1 / N`"
+        )
+    time = f"first_time(({options.of}) < ({options.below}))"
+    return {
+        "extinction_probability": schema.Output(
+            value=f"{time} <= final(t)", label="P", description="Probability of extinction"
+        ),
+        "extinction_time": schema.Output(
+            value=time,
+            given="extinction_probability",
+            units=units,
+            label="T",
+            description="Time to extinction, in the runs that reach it",
+        ),
+    }
+
+
+def resolve_mesh(task: Task, options: MeshOptions) -> Mesh:
+    free = free_count(task)
+    nodes = options.nodes or (1000 if free == 1 else 128)
+    if free == 2 and nodes > MAX_NODES_SQUARED:
+        raise EpiflowError(f"the limit for two variables is {MAX_NODES_SQUARED}; lower it", "nodes")
+    demographic = not task.system.white if options.demographic is None else options.demographic
+    return Mesh(nodes, demographic)
+
+
+def _quantity(model: Model, name: str, others: Iterable[str] = ()) -> Expression:
     file = model.file
     known = [*file.compartments, *file.define, *file.transitions, *file.noise]
     if name not in known:
-        raise EpiflowError(unknown("compartment, definition or transition", name, known))
+        raise EpiflowError(
+            unknown("compartment, definition or transition", name, [*known, *others])
+        )
     with located(name):
         return model.scope.observable(name)

@@ -1,5 +1,6 @@
 """A study with every default filled in, checked against its model."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -7,27 +8,20 @@ import numpy as np
 
 from epiflow.engines import ENGINES
 from epiflow.engines.base import BLOCK, Block, Check
+from epiflow.engines.survey import Survey
 from epiflow.engines.task import Task
 from epiflow.errors import EpiflowError, located
 from epiflow.files import digest, source_digest
 from epiflow.measures.base import Label
 from epiflow.measures.outputs import Output
 from epiflow.model.definition import Model
-from epiflow.model.expression import TIME, calls
+from epiflow.model.evaluate import Array
+from epiflow.model.expression import TIME
 from epiflow.sweep import settings
+from epiflow.sweep.checks import check_study
 from epiflow.sweep.config import StudyConfig
 from epiflow.sweep.grid import Grid
 from epiflow.version import __version__
-
-MAX_UNITS = 20_000_000
-MAX_UNIT_BYTES = 2**30
-MAX_STUDY_BYTES = 2**40
-
-_RESERVED = (
-    *("time", "quantile", "replicate", "frequency", "spectrum"),
-    *("density", "density_outside", "omega_peak", "omega_mean"),
-)
-_SUFFIXES = ("_sd", "_se", "_quantile", "_path", "_bin", "_bin_lower", "_bin_upper")
 
 
 class Study:
@@ -38,12 +32,34 @@ class Study:
         self.engine = ENGINES[self.engine_name]
         self.replicates = (config.replicates or file.replicates) if self.engine.sampled else 1
         self.time = config.time.over(file.time)
-        self.outputs = file.outputs | config.outputs
+        self.quantiles = tuple(sorted(set(config.quantiles)))
         self.grid = Grid(model, config.parameters, config.grid)
+        self.extinction_outputs = {}
+        if config.extinction:
+            with located("extinction"):
+                self.extinction_outputs = settings.extinction_outputs(
+                    model, config.extinction, self.grid, self.time.units
+                )
+        written = file.outputs | self.extinction_outputs | config.outputs
+        self.all_outputs = {
+            name: Output(value, given, bool(written[name].warning))
+            for name, (value, given) in model.scope.outputs(written).items()
+        }
         self.task = self._task()
-        self._check_points()
-        self._check_names()
-        self._check_size()
+        # Not every engine can give every output of a model.
+        self.outputs = {name: written[name] for name in self.task.outputs}
+        self.left_out = [name for name in written if name not in self.outputs]
+        self.survey = Survey(self.task, self.grid.values)
+        check_study(self)
+
+    def seconds(self, points: Array) -> Array:
+        """The estimated time of one block at each of these points."""
+        known = len(self.survey.points) == self.grid.size
+        return self._seconds[points] if known else np.full(len(points), self._seconds.mean())
+
+    @cached_property
+    def _seconds(self) -> Array:
+        return np.broadcast_to(self.engine.seconds(self.survey), self.survey.points.shape)
 
     @property
     def counts(self) -> tuple[int, ...]:
@@ -92,10 +108,12 @@ class Study:
         """A config for this study that leaves nothing to a default, figures apart."""
         grid, task = self.grid, self.task
         fixed = {name: float(x) for name, x in sorted(grid.values.items()) if np.ndim(x) == 0}
+        typed = {self.model.parameter_named(k): x for k, x in self.config.parameters.items()}
         clock = {"stop": task.clock.stop, "step": task.clock.step, "burn_in": task.clock.burn_in}
         return self.config.model_dump(mode="json", exclude={"figures"}) | {
             "engine": task.engine,
-            "parameters": fixed,
+            "parameters": fixed
+            | {name: typed[name] for name in sorted(typed) if name not in fixed},
             "grid": {name: values.tolist() for name, values in grid.axes.items()},
             "replicates": self.replicates,
             "calculus": task.calculus,
@@ -119,92 +137,54 @@ class Study:
         return cls(StudyConfig.check(data["config"]), Model.from_text(data["text"], data["source"]))
 
     def _task(self) -> Task:
-        config, model = self.config, self.model
-        outputs = {
-            name: Output(value, given, bool(self.outputs[name].warning))
-            for name, (value, given) in model.scope.outputs(self.outputs).items()
-        }
+        config, model, engine = self.config, self.model, self.engine
+        # What cannot change a number is given one value, so that it cannot change a key either.
+        has_white_noise = engine.white_noise and model.system.white
+        with located("time"):
+            task = Task(
+                system=model.system,
+                engine=self.engine_name,
+                revision=engine.revision,
+                calculus=(config.calculus or model.file.calculus) if has_white_noise else "ito",
+                seed=config.seed if engine.sampled else 0,
+                clock=settings.resolve_clock(self.time, sampling=False),
+                outputs={},
+                quantiles=self.quantiles if engine.distributions else (),
+            )
+        outputs = {name: x for name, x in self.all_outputs.items() if engine.gives(x, task)}
+        task = self._with_measures(replace(task, outputs=outputs))
+        with located("mesh"):
+            return (
+                replace(task, mesh=settings.resolve_mesh(task, config.mesh))
+                if engine.meshed
+                else task
+            )
+
+    def _with_measures(self, task: Task) -> Task:
+        config, model, density = self.config, self.model, self.config.density
         series = config.series
         if series is None:
-            nothing_else = not (config.spectrum or config.density or (outputs and config.grid))
+            nothing_else = not (config.spectrum or density or (task.outputs and config.grid))
             series = list(model.file.compartments) if nothing_else else []
         if config.paths and not series:
             raise EpiflowError("single runs are kept for series only; add `series`", "paths")
-        with located("time"):
-            sampling = bool(series or config.spectrum or config.density)
-            clock = settings.resolve_clock(self.time, sampling)
+        over_time = (
+            density and density.when != "stationary" and density.of[0] not in self.all_outputs
+        )
+        if series or config.spectrum or over_time:
+            with located("time"):
+                task = replace(task, clock=settings.resolve_clock(self.time, sampling=True))
         with located("series"):
-            kept = settings.resolve_series(model, series, min(config.paths, self.replicates))
-        spectrum = density = None
+            paths = min(config.paths, self.replicates)
+            task = replace(task, series=settings.resolve_series(model, series, paths))
         if config.spectrum:
             with located("spectrum"):
-                spectrum = settings.resolve_spectrum(model, config.spectrum, clock)
-        if config.density:
+                spectrum = settings.resolve_spectrum(model, config.spectrum, task.clock)
+            task = replace(task, spectrum=spectrum)
+        if density:
             with located("density"):
-                density = settings.resolve_density(model, config.density, clock)
-        # What cannot change a number is given one value, so that it cannot change a key either.
-        has_white_noise = self.engine.sampled and model.system.white
-        return Task(
-            system=model.system,
-            engine=self.engine_name,
-            revision=self.engine.revision,
-            calculus=(config.calculus or model.file.calculus) if has_white_noise else "ito",
-            seed=config.seed if self.engine.sampled else 0,
-            clock=clock,
-            outputs=outputs,
-            series=kept,
-            spectrum=spectrum,
-            density=density,
-        )
-
-    def _check_points(self) -> None:
-        grid, system, stop = self.grid, self.model.system, self.task.clock.stop
-        cure = f"it must be 0 or more, so check the parameters it takes in {self.model.source}"
-        starts = {name: grid.evaluate(x) for name, x in system.initial.items()}
-        rounding = 1e-12 * sum(
-            np.abs(np.nan_to_num(x, posinf=0, neginf=0)) for x in starts.values()
-        )
-        for name, start in starts.items():
-            holds = np.isfinite(start) & (start >= -rounding)
-            grid.require(holds, start, f"the starting value of {name}", cure)
-        for name, expression in system.correlation_times.items():
-            tau = grid.evaluate(expression)
-            grid.require((tau >= 0) & (tau < 1e100), tau, f"the correlation time of {name}", cure)
-        for name, output in self.task.outputs.items():
-            for part in (output.value, output.given):
-                for node in calls(part, frozenset({"at"})):
-                    time = grid.evaluate(node.arguments[1])
-                    grid.require(
-                        (time >= 0) & (time <= stop),
-                        time,
-                        f"the time at which output {name} looks",
-                        f"that is outside the run, from 0 to {stop:g}, so change one or the other",
-                        *("time", "stop"),
-                    )
-
-    def _check_names(self) -> None:
-        measured = [*self.outputs, *self.task.sampled]
-        taken = {*_RESERVED, *self.engine.checks}
-        taken |= {name + suffix for name in (*measured, *taken) for suffix in _SUFFIXES}
-        for name in (*self.grid.axes, *measured):
-            if name in taken:
-                raise EpiflowError(f"the cube needs the name {name!r} for itself; rename yours")
-
-    def _check_size(self) -> None:
-        clock, units = self.task.clock, self.grid.size * len(self.counts)
-        if units > MAX_UNITS:
-            raise EpiflowError(
-                f"points × blocks of {BLOCK} replicates exceeds the limit of {MAX_UNITS:,}; "
-                "thin out the grid or lower `replicates`"
-            )
-        memory = sum(m.working_bytes(clock, self.counts[0]) for m in self.task.measures)
-        if memory > MAX_UNIT_BYTES:
-            raise EpiflowError(
-                f"one point would need {memory / 2**30:,.1f} GiB, and the limit is "
-                f"{MAX_UNIT_BYTES >> 30}; raise time.every, or keep fewer series, paths or bins"
-            )
-        if units * self.unit_bytes > MAX_STUDY_BYTES:
-            raise EpiflowError(
-                f"the results would take {units * self.unit_bytes / 2**40:,.1f} TiB, and the limit "
-                f"is {MAX_STUDY_BYTES >> 40}; thin out the grid, raise time.every or keep less"
-            )
+                resolved = settings.resolve_density(
+                    model, density, task.clock, self.all_outputs, self.engine
+                )
+            task = replace(task, density=resolved)
+        return task

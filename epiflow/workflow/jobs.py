@@ -47,13 +47,24 @@ def draw(request: Path, cube: Path, folder: Path) -> None:
     logger.info("drew %s", ", ".join(draw_study(_study(request), cube, folder)) or "nothing")
 
 
+def scorecard(page: Path, *cubes: Path) -> None:
+    from epiflow.claims.scorecard import write_scorecard
+    from epiflow.sweep.cube import cube_attributes
+    from epiflow.workflow.project import scorecard_digest
+
+    digest = scorecard_digest({cube.stem: cube_attributes(cube)["digest"] for cube in cubes})
+    write_scorecard({cube.stem: cube for cube in cubes}, page, digest)
+
+
 def _study(request: Path) -> Study:
     from epiflow.sweep.study import Study
 
     return Study.from_request(json.loads(request.read_text(encoding="utf-8")))
 
 
-STAGES: dict[str, Callable[..., None]] = {"simulate": simulate, "collect": collect, "draw": draw}
+STAGES: dict[str, Callable[..., None]] = {
+    stage.__name__: stage for stage in (simulate, collect, draw, scorecard)
+}
 
 
 def main(stage: str, log: str, *paths: str) -> int:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from epiflow.errors import located
-from epiflow.files import atomic
+from epiflow.files import atomic, digest, source_digest
 from epiflow.plot.catalogue import check_figures, figures_digest, recorded_digest
 from epiflow.sweep.cube import cube_attributes
 from epiflow.sweep.load import Sweep, load_sweep
@@ -19,6 +19,7 @@ SHARD = STORE + "/{task}/{shard}.npz"
 CUBE = "results/cubes/{study}.nc"
 TABLE = "results/tables/{study}.csv"
 FIGURES = "results/figures/{study}"
+SCORECARD = "results/claims.md"
 # What jobs read in place of the config, which may have been edited by the time they start.
 SHARD_REQUEST = "results/.requests/{shard}.npz"
 STUDY_REQUEST = "results/.requests/{study}.json"
@@ -30,6 +31,10 @@ def checked_sweep(configfiles: Sequence[Path], overrides: Mapping[str, Any]) -> 
         with located("studies", name, "figures", source=sweep.source):
             check_figures(study)
     return sweep
+
+
+def scorecard_digest(cubes: Mapping[str, str]) -> str:
+    return digest([sorted(cubes.items()), source_digest("claims", "theory")])
 
 
 class Project:
@@ -64,6 +69,7 @@ class Project:
         return [
             *(pattern.format(study=name) for name in studies for pattern in (CUBE, TABLE)),
             *(FIGURES.format(study=name) for name in drawn),
+            *([SCORECARD] if self.sweep.config.scorecard else []),
         ]
 
     def missing_shards(self, study: str) -> list[str]:
@@ -73,6 +79,11 @@ class Project:
     def figures_outdated(self, study: str) -> bool:
         wanted = figures_digest(self.sweep.studies[study])
         return recorded_digest(Path(FIGURES.format(study=study))) != wanted
+
+    def scorecard_outdated(self) -> bool:
+        page = Path(SCORECARD)
+        wanted = scorecard_digest({name: x.digest for name, x in self.sweep.studies.items()})
+        return not page.exists() or wanted.encode() not in page.read_bytes()
 
     def write_requests(self) -> None:
         for shard, job in self.jobs.items():

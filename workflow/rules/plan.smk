@@ -56,6 +56,12 @@ def cube_to_draw(wildcards):
     return paths.CUBE.format(**wildcards)
 
 
+def cubes_to_judge(wildcards):
+    if project().scorecard_outdated():
+        workflow.dag.forcefiles.add(paths.SCORECARD)
+    return [paths.CUBE.format(study=study) for study in sweep.studies]
+
+
 def report_warnings():
     for warning in project().warnings():
         logger.warning(warning)

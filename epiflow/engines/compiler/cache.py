@@ -22,7 +22,6 @@ from epiflow.engines.layout import Dynamics, Scheme
 from epiflow.files import atomic, digest, source_digest
 
 _KERNELS = Path(__file__).parents[1] / "kernels"
-_SHARED_KERNELS = ("watchers", "limiter")
 # Numba checks its cache against the time stamp of the source, which must thus never vary.
 _TIME_STAMP = 1_000_000_000
 
@@ -61,7 +60,7 @@ def _source(dynamics: Dynamics, scheme: Scheme) -> str:
     # SymPy is slow to import, and needed only on a cold cache.
     from epiflow.engines.compiler.source import model_source
 
-    files = [_KERNELS / f"{name}.py" for name in (*_SHARED_KERNELS, *scheme.kernels, "timeline")]
+    files = [_KERNELS / f"{name}.py" for name in ("watchers", *scheme.kernels, "timeline")]
     return "\n\n".join([model_source(dynamics, scheme), *(f.read_text("utf-8") for f in files)])
 
 

@@ -1,6 +1,7 @@
 """SymPy terms as straight-line Python, each part computed where it changes least often."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import reduce
 
 import sympy
 
@@ -37,9 +38,20 @@ class Table:
 def function(signature: str, results: Iterable[Term], table: Table | None = None) -> str:
     """A function that returns `results` as a tuple, and takes what it can from `table`."""
     body = _Body(table)
-    returned = "".join(f"{body.value(term)}, " for term in results) or "0.0, "
-    lines = [*body.lines, f"return ({returned.rstrip()})"]
-    return "\n    ".join([f"@inline\ndef {signature}:", *lines])
+    return body.finished(signature, [body.value(term) for term in results] or ["0.0"])
+
+
+def interval_function(
+    signature: str,
+    results: Iterable[Term],
+    table: Table,
+    ranges: Mapping[Term, str],
+    upper: bool = False,
+) -> str:
+    """As `function`, for the range of each result, or its `upper` end, over those of `ranges`."""
+    body = _IntervalBody(table, ranges)
+    values = [body.value(term) + "[1]" * upper for term in results]
+    return body.finished(signature, values or ["(0.0, 0.0)"])
 
 
 class _Body:
@@ -47,6 +59,10 @@ class _Body:
         self.table = table
         self.lines: list[str] = []
         self._known: dict[Term, str] = {}
+
+    def finished(self, signature: str, results: Iterable[str]) -> str:
+        lines = [*self.lines, f"return ({', '.join(results)},)"]
+        return "\n    ".join([f"@inline\ndef {signature}:", *lines])
 
     def value(self, term: Term) -> str:
         if term.is_Atom and not term.is_Symbol:
@@ -92,3 +108,30 @@ class _Body:
         if exponent == sympy.S.Half:
             return f"math.sqrt({x})"
         return f"{x} ** {self.value(exponent)}"
+
+
+class _IntervalBody(_Body):
+    """Every value is a pair. The table holds pairs too, unless its symbols cannot vary."""
+
+    def __init__(self, table: Table, ranges: Mapping[Term, str]) -> None:
+        super().__init__(table)
+        self._ranges = ranges
+        self._table_varies = sympy.Symbol("t") in table.symbols
+
+    def value(self, term: Term) -> str:
+        if term in self._ranges:
+            return self._ranges[term]
+        code = super().value(term)
+        is_number = term.is_Atom and not term.is_Symbol
+        if not is_number and self.table and self.table.covers(term):
+            return code if self._table_varies else f"({code}, {code})"
+        return f"({code}, {code})" if term.is_Atom else code
+
+    def _code(self, term: Term) -> str:
+        if term.is_Add or term.is_Mul:
+            name, parts = "add" if term.is_Add else "mul", map(self.value, self._grouped(term))
+            return reduce(lambda a, b: f"intervals.{name}({a}, {b})", parts)
+        if term.is_Pow and term.exp == -1:
+            return f"intervals.reciprocal({self.value(term.base)})"
+        name = "power" if term.is_Pow else type(term).__name__
+        return f"intervals.{name}({', '.join(map(self.value, term.args))})"

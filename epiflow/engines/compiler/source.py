@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import sympy
 
-from epiflow.engines.compiler.printer import Table, function
+from epiflow.engines.compiler.printer import Table, function, interval_function
 from epiflow.engines.compiler.symbolic import (
     Equations,
+    Larger,
     Less,
     Term,
     Where,
@@ -16,22 +17,22 @@ from epiflow.engines.compiler.symbolic import (
 )
 from epiflow.engines.layout import Dynamics, Scheme
 from epiflow.model.expression import (
-    DISCONTINUOUS,
     TIME,
     Call,
     Expression,
     call,
-    calls,
     names,
     rewrite,
     substitute,
 )
+from epiflow.model.timing import is_jump, is_steady, switches
 
 _MIDPOINT = "#midpoint"
 _HEADER = """import math
 
 import numpy as np
 
+from epiflow.engines.kernels import intervals
 from epiflow.engines.kernels.primitives import inline, larger, select"""
 
 
@@ -48,7 +49,7 @@ class _Writer:
         self.dynamics, self.scheme = dynamics, scheme
         parameters = _symbols("parameters", len(dynamics.parameters))
         self.x = _symbols("x", len(dynamics.variables))
-        noise = _symbols("noise", len(dynamics.noises))
+        self.noise = noise = _symbols("noise", len(dynamics.noises))
         t, midpoint, self.ito = sympy.symbols("t midpoint ito")
         own_names = (*dynamics.parameters, *dynamics.variables, *dynamics.noises, TIME, _MIDPOINT)
         self.symbols = dict(
@@ -60,12 +61,17 @@ class _Writer:
             [flow.change.get(name, 0.0) for name in dynamics.variables] for flow in dynamics.flows
         ] or [[0.0] * len(self.x)]
         self.rates = [flow.rate for flow in dynamics.flows] or [0.0]
+        self.watched = [*dynamics.peaks, *dynamics.first_times]
         white = [self.symbols[name] for name in dynamics.white]
         self.equations = Equations(self.x, self.changes, self._terms(self.rates), white)
 
     def source(self) -> str:
         dynamics, equations, now = self.dynamics, self.equations, self.coefficients
-        watched = [*dynamics.peaks, *dynamics.first_times]
+        watched = self.watched
+        jumps = switches([*self.rates, *watched], dynamics.parameters)
+        rates = equations.stratonovich_rates(self.ito)
+        for event, kick in enumerate(dynamics.kicks):
+            rates[event] += self.symbols[kick]
         gains = equations.net(_symbols("rates", len(self.rates)))
         duration = sympy.Symbol("duration")
         moved = [x + duration * gain for x, gain in zip(self.x, gains, strict=True)]
@@ -76,11 +82,15 @@ class _Writer:
             self._sizes(),
             *self._access(),
             function("moved(x, rates, duration)", moved),
-            function("rates(x, noise, now)", equations.stratonovich_rates(self.ito), now),
+            function("rates(x, noise, now)", rates, now),
+            *self._demographic_noise(),
             function("watched(x, noise, now)", self._terms(watched), now),
             function("stiffness(x, noise, now)", self._stiffness(), now),
-            function("switches(t, fixed)", self._switches([*self.rates, *watched]), self.constants),
+            function(
+                "switches(t, fixed)", [to_sympy(x, self.symbols) for x in jumps], self.constants
+            ),
             function("correlation_times(fixed)", taus, self.constants),
+            *self._ranges(),
             function("coefficients(t, midpoint, fixed)", now.entries, self.constants),
             function("constants(parameters, ito)", self.constants.entries),
         ]
@@ -94,8 +104,11 @@ class _Writer:
             "COMPARTMENTS": len(dynamics.compartments),
             "VARIABLES": len(dynamics.variables),
             "FLOWS": len(self.rates),
+            "EVENTS": dynamics.events,
+            "STEADY": self._is_steady(),
             "COLOURED": len(dynamics.correlation_times),
-            "WHITE": len(dynamics.white),
+            "WHITE": len(dynamics.white) + len(dynamics.kicks),
+            "KICKS": len(dynamics.kicks),
             "PEAKS": len(dynamics.peaks),
             "FIRST_TIMES": len(dynamics.first_times),
             "VISIBLE": len(dynamics.visible),
@@ -103,6 +116,8 @@ class _Writer:
             "COARSE_ROW": dynamics.rows.index("#coarse_step"),
             "CAPPED_ROW": dynamics.rows.index("#capped_flow"),
             "REDO_ROW": dynamics.rows.index("#redo"),
+            "NEGATIVE_ROW": dynamics.rows.index("#negative_rate"),
+            "HAZARD_ROW": dynamics.rows.index("#hazard"),
             "CHANGES": f"np.array({self.changes})",
         }
         return "\n".join(f"{name} = {value}" for name, value in sizes.items())
@@ -119,10 +134,45 @@ class _Writer:
 
         variables = cells(0, len(self.x))
         stores = [f"{cell} = {x}" for cell, x in zip(variables, self.x, strict=True)]
+        negative = " | ".join(f"({x} < 0)" for x in self.x[: len(self.dynamics.compartments)])
         return [
             function("load(work, lane)", variables),
             function("load_noise(work, lane)", cells(self._means_row(), len(self.dynamics.noises))),
             "\n    ".join(["@inline\ndef store(work, lane, x):", *stores]),
+            f"@inline\ndef overdrawn(x):\n    return {negative}",
+        ]
+
+    def _is_steady(self) -> bool:
+        expressions = [*self.rates, *self.watched]
+        noisy = names(*expressions) & self.dynamics.correlation_times.keys()
+        return not noisy and is_steady(expressions, self.dynamics.parameters)
+
+    def _demographic_noise(self) -> list[str]:
+        kicks = len(self.dynamics.kicks)
+        calm = self.equations.calm_rates() if kicks else [sympy.S.Zero] * len(self.rates)
+        roots = [sympy.sqrt(Larger(rate, 0)) for rate in _symbols("rates", kicks)]
+        scales = [1] * (len(self.noise) - kicks) + roots
+        kicked = [noise * scale for noise, scale in zip(self.noise, scales, strict=True)]
+        return [
+            function("calm_rates(x, noise, now)", calm, self.coefficients),
+            function("kicked(noise, rates)", kicked),
+        ]
+
+    def _ranges(self) -> list[str]:
+        if not self.scheme.events:
+            return []
+        now = self.coefficients
+        noise = {symbol: f"(low[{i}], high[{i}])" for i, symbol in enumerate(self.noise)}
+        return [
+            interval_function(
+                "rate_ranges(x, low, high, now)", self.equations.rates, now, noise, upper=True
+            ),
+            interval_function(
+                "coefficient_ranges(t, midpoint, fixed)",
+                now.entries,
+                self.constants,
+                {self.symbols[TIME]: "t"},
+            ),
         ]
 
     def _stiffness(self) -> list[Term]:
@@ -136,26 +186,13 @@ class _Writer:
 
         return [steepest([self.equations.drift()]), steepest(self.equations.diffusion())]
 
-    def _switches(self, expressions: Sequence[Expression]) -> list[Term]:
-        """Conditions on time alone, which change wherever a rate jumps or has a corner."""
-        found: list[Expression] = []
-        for expression in expressions:
-            for node in calls(expression, DISCONTINUOUS | {"min", "max"}):
-                if self._depends_on_time_alone(node):
-                    is_corner = node.function in ("min", "max", "eq")
-                    found.append(call("lt", *node.arguments) if is_corner else node)
-        return [to_sympy(node, self.symbols) for node in dict.fromkeys(found)]
-
-    def _depends_on_time_alone(self, expression: Expression) -> bool:
-        return names(expression).difference(self.dynamics.parameters) == {TIME}
-
     def _terms(self, expressions: Sequence[Expression]) -> list[Term]:
         return [to_sympy(rewrite(x, self._made_safe), self.symbols) for x in expressions]
 
     def _made_safe(self, node: Expression) -> Expression | None:
         if not isinstance(node, Call):
             return None
-        if node.function in DISCONTINUOUS and self._depends_on_time_alone(node):
+        if is_jump(node, self.dynamics.parameters):
             # Steps end at jumps. Judged at the midpoint, a condition holds for the whole step.
             return substitute(node, {TIME: _MIDPOINT})
         exponent = node.arguments[-1] if node.function == "pow" else 0.5

@@ -124,10 +124,11 @@ class Equations:
             for i in range(len(self.variables))
         ]
 
+    def calm_rates(self) -> list[Term]:
+        return [rate.xreplace(dict.fromkeys(self.white, sympy.S.Zero)) for rate in self.rates]
+
     def drift(self) -> list[Term]:
-        return self.net(
-            [rate.xreplace(dict.fromkeys(self.white, sympy.S.Zero)) for rate in self.rates]
-        )
+        return self.net(self.calm_rates())
 
     def diffusion(self) -> list[list[Term]]:
         """For each white noise, its amplitude in each variable."""

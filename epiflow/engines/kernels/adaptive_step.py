@@ -19,9 +19,10 @@ if TYPE_CHECKING:
         VISIBLE,
         load,
         moved,
+        overdrawn,
         store,
     )
-    from epiflow.engines.kernels.limiter import capped, overdrawn
+    from epiflow.engines.kernels.limiter import capped
     from epiflow.engines.kernels.runge_kutta import observe, runge_kutta, stage_coefficients
     from epiflow.engines.kernels.watchers import FIRST_TIMES_ROW, parabola, watch
 
@@ -57,7 +58,13 @@ def split(
 
 @compiled
 def take_step(
-    work: Array, draws: Array, fixed: Values, start: float, end: float, inspect: bool
+    work: Array,
+    draws: Array,
+    fixed: Values,
+    stream: tuple[int, int],
+    start: float,
+    end: float,
+    inspect: bool,
 ) -> None:
     midpoint, origin = 0.5 * (start + end), load(work, 0)
     x, t, attempts = origin, start, 0

@@ -1,5 +1,6 @@
 """What `compiler/source.py` writes for each model."""
 
+from epiflow.engines.kernels.intervals import Interval
 from epiflow.engines.kernels.primitives import Values
 from epiflow.model.evaluate import Array
 
@@ -8,15 +9,20 @@ PITCH: int  # distance between rows of the work space
 COMPARTMENTS: int  # the first variables, which must not go negative
 VARIABLES: int
 FLOWS: int
+EVENTS: int  # the first flows, which are transitions; the rest are integrands
+STEADY: bool  # whether, between jumps in time, rates depend on the state alone
 COLOURED: int  # Ornstein–Uhlenbeck noises, whose values follow the variables
-WHITE: int
+WHITE: int  # white noises, the kicks last
+KICKS: int  # demographic noises, one for each event
 PEAKS: int  # each has a row for its value and one for its time, from row VISIBLE on
 FIRST_TIMES: int
 VISIBLE: int  # rows that samples and snapshots copy
 MEANS_ROW: int  # the first of the noises' means over the current step
 COARSE_ROW: int
 CAPPED_ROW: int
-REDO_ROW: int
+NEGATIVE_ROW: int
+REDO_ROW: int  # this and the next are for the step's own use
+HAZARD_ROW: int
 CHANGES: Array  # (flow, variable)
 
 def constants(parameters: Array, ito: float) -> Values:
@@ -37,6 +43,19 @@ def rates(x: Values, noise: Values, now: Values) -> Values:
 
 def moved(x: Values, rates: Values, duration: float) -> Values:
     """The variables after these rates have acted for `duration`."""
+
+def overdrawn(x: Values) -> bool:
+    """Whether a compartment is negative."""
+
+def calm_rates(x: Values, noise: Values, now: Values) -> Values:
+    """Each flow's rate without any white noise."""
+
+def kicked(noise: Values, rates: Values) -> Values:
+    """The noises, with each kick multiplied by the root of its event's rate."""
+
+def coefficient_ranges(t: Interval, midpoint: float, fixed: Values) -> tuple[Interval, ...]: ...
+def rate_ranges(x: Values, low: Values, high: Values, now: tuple[Interval, ...]) -> Values:
+    """The most that each rate can be, for noise between `low` and `high`."""
 
 def watched(x: Values, noise: Values, now: Values) -> Values:
     """The arguments of the peaks, then of the first times."""

@@ -4,18 +4,10 @@ from typing import TYPE_CHECKING
 
 from numba.cpython.unsafe.tuple import tuple_setitem
 
-from epiflow.engines.kernels.primitives import Values, compiled, inline
+from epiflow.engines.kernels.primitives import Values, compiled
 
 if TYPE_CHECKING:
     from epiflow.engines.kernels.generated import CHANGES, COMPARTMENTS, FLOWS, moved
-
-
-@inline
-def overdrawn(x: Values) -> bool:
-    negative = False
-    for compartment in range(COMPARTMENTS):
-        negative |= x[compartment] < 0
-    return negative
 
 
 @compiled
@@ -39,6 +31,10 @@ def capped(x: Values, flows: Values, duration: float) -> Values:
                         flows = tuple_setitem(flows, flow, flows[flow] * share)
     x = moved(x, flows, duration)
     for compartment in range(COMPARTMENTS):
-        if x[compartment] < 0:  # by rounding only
+        turnover = 0.0
+        for flow in range(FLOWS):
+            turnover += abs(CHANGES[flow, compartment] * flows[flow] * duration)
+        # Rounding must leave neither a debt, nor a trace from which an outbreak could return.
+        if x[compartment] < 1e-14 * turnover:
             x = tuple_setitem(x, compartment, 0.0)
     return x

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 Values: TypeAlias = tuple[float, ...]
@@ -66,6 +67,16 @@ def flushed(_: Any, values: Any) -> Any:
         return result
 
     return values(values), emit
+
+
+@intrinsic(prefer_literal=True)
+def scratch(_: Any, size: Any) -> Any:
+    """Room for a constant number of floats, on the stack."""
+
+    def emit(_: Any, builder: Any, __: Any, ___: Any) -> Any:
+        return cgutils.alloca_once(builder, ir.DoubleType(), size.literal_value)
+
+    return types.CPointer(types.float64)(size), emit
 
 
 @intrinsic

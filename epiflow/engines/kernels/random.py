@@ -16,7 +16,11 @@ from epiflow.engines.base import BLOCK
 from epiflow.engines.kernels.primitives import compiled, from_bits, inline, polynomial, to_bits
 from epiflow.model.evaluate import Array
 
+EVENT_DRAWS = 256
+
 _PAIRS = BLOCK // 2
+# The top bits of a place keep the draws of steps, of events and of bridges apart.
+_EVENT, _BRIDGE = 1 << 62, 1 << 61
 _ONE = 0x3FF0000000000000
 _ROOT_HALF = 0x3FE6A09E667F3BCD
 _TWO_TO_THE_52 = 0x4330000000000000
@@ -66,6 +70,16 @@ def logarithm(x: float) -> float:
     return e * math.log(2) + s * polynomial(s * s, _ARTANH)
 
 
+@inline
+def normal_pair(seed: int, run: int, place: int) -> tuple[float, float]:
+    first, second = philox(seed, run, place)
+    radius = math.sqrt(-2 * logarithm(uniform(first)))
+    half_angle = math.pi * (uniform(second) - 0.5)
+    sine = half_angle * polynomial(half_angle * half_angle, _SINE)
+    cosine = polynomial(half_angle * half_angle, _COSINE)
+    return radius * (cosine - sine) * (cosine + sine), 2 * radius * sine * cosine
+
+
 @compiled
 def fill_normals(out: Array, seed: int, block: int, step: int, piece: int) -> None:
     """A block of standard normals for each channel of `out`, which holds them end to end."""
@@ -73,10 +87,19 @@ def fill_normals(out: Array, seed: int, block: int, step: int, piece: int) -> No
         place = uint64(step) << uint64(24) | uint64(piece) << uint64(12) | uint64(channel)
         row = out[channel * BLOCK :]
         for pair in range(_PAIRS):
-            first, second = philox(seed, block * _PAIRS + pair, place)
-            radius = math.sqrt(-2 * logarithm(uniform(first)))
-            half_angle = math.pi * (uniform(second) - 0.5)
-            sine = half_angle * polynomial(half_angle * half_angle, _SINE)
-            cosine = polynomial(half_angle * half_angle, _COSINE)
-            row[pair] = radius * (cosine - sine) * (cosine + sine)
-            row[pair + _PAIRS] = 2 * radius * sine * cosine
+            row[pair], row[pair + _PAIRS] = normal_pair(seed, block * _PAIRS + pair, place)
+
+
+@compiled
+def fill_event_draws(
+    waits: Array, choices: Array, count: int, seed: int, run: int, first: int
+) -> None:
+    """A unit exponential and a uniform for each of a run's events, from number `first` on."""
+    for i in range(count):
+        wait, choice = philox(seed, run, _EVENT + first + i)
+        waits[i], choices[i] = -logarithm(uniform(wait)), uniform(choice)
+
+
+@inline
+def event_normal(seed: int, run: int, event: int, channel: int) -> float:
+    return normal_pair(seed, run, _BRIDGE + (event << 12) + channel)[0]

@@ -78,7 +78,7 @@ def advance(
                         split(remaining, normals, draws[TILE + 1], share, stream, step, piece)
                         remaining = draws[TILE + 1]
                     inspect = step % INSPECT_EVERY == 0 or jumps_at(t, fixed)
-                    take_step(work, normals, fixed, t, until, inspect)
+                    take_step(work, normals, fixed, stream, t, until, inspect)
                     take_snapshots(work, snapshots[point], stops[point], t, until)
                     t, piece = until, piece + 1
                 if stride and (step + 1) % stride == 0:

@@ -10,16 +10,20 @@ if TYPE_CHECKING:
     from epiflow.engines.kernels.generated import (
         CAPPED_ROW,
         COARSE_ROW,
+        KICKS,
         LANES,
         PITCH,
         REDO_ROW,
+        calm_rates,
+        kicked,
         load,
         load_noise,
         moved,
+        overdrawn,
         stiffness,
         store,
     )
-    from epiflow.engines.kernels.limiter import capped, overdrawn
+    from epiflow.engines.kernels.limiter import capped
     from epiflow.engines.kernels.noise import advance_noise
     from epiflow.engines.kernels.runge_kutta import observe, runge_kutta, stage_coefficients
     from epiflow.engines.kernels.watchers import watch
@@ -27,7 +31,13 @@ if TYPE_CHECKING:
 
 @inline
 def take_step(
-    work: Array, draws: Array, fixed: Values, start: float, end: float, inspect: bool
+    work: Array,
+    draws: Array,
+    fixed: Values,
+    stream: tuple[int, int],
+    start: float,
+    end: float,
+    inspect: bool,
 ) -> None:
     duration = end - start
     stages = stage_coefficients(start, end, 0.5 * (start + end), fixed)
@@ -36,7 +46,8 @@ def take_step(
         flag_coarse_steps(work, stages[1], duration)
     any_redo = False
     for lane in range(LANES):
-        x, noise = load(work, lane), load_noise(work, lane)
+        x = load(work, lane)
+        noise = step_noise(x, load_noise(work, lane), stages, duration)
         flows, halfway = runge_kutta(x, noise, stages, duration)
         new = flushed(moved(x, flows, duration / 6))
         redo = overdrawn(new)
@@ -48,12 +59,22 @@ def take_step(
         redo_capped(work, stages, start, duration)
 
 
+@inline
+def step_noise(x: Values, noise: Values, stages: tuple[Values, ...], duration: float) -> Values:
+    """With demographic noise scaled by the rates that are expected halfway through the step."""
+    if KICKS:
+        ahead = moved(x, calm_rates(x, noise, stages[0]), duration / 2)
+        return kicked(noise, calm_rates(ahead, noise, stages[1]))
+    return noise
+
+
 @compiled
 def redo_capped(work: Array, stages: tuple[Values, ...], start: float, duration: float) -> None:
     """The rare runs that went negative take their step again, one at a time."""
     for lane in range(LANES):
         if work[REDO_ROW * PITCH + lane]:
-            x, noise = load(work, lane), load_noise(work, lane)
+            x = load(work, lane)
+            noise = step_noise(x, load_noise(work, lane), stages, duration)
             flows, _ = runge_kutta(x, noise, stages, duration)
             new, halfway = capped(x, flows, duration / 6), capped(x, flows, duration / 12)
             store(work, lane, new)

@@ -49,6 +49,6 @@ def watch(
         i = PEAKS + condition
         share = select(late[i] != 0, 0.75, math.inf)
         share = select(early[i] != 0, 0.0, select(middle[i] != 0, 0.25, share))
-        time = start + duration * share
+        time = start + select(share < 1, duration * share, share)
         cell = (FIRST_TIMES_ROW + condition) * PITCH + lane
         work[cell] = select(valid & (time < work[cell]), time, work[cell])

@@ -8,6 +8,7 @@ parameters:
   R0: {value: 1.3, min: 0, description: Basic reproduction number}
   mu: {value: 0.02, min: 0, description: Waning rate relative to recovery}
   sigma: {value: 0.1, min: 0, description: Noise in the reproduction number}
+  N: {value: 1e6, min: 1, units: people, description: Population}  # for `below: 1 / N`
   # Start at the endemic point if there is one.
   j0:
     value: mu * (R0 - 1) / (R0 * (1 + mu)) if R0 > 1 and mu > 0 else 0.001

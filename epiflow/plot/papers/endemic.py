@@ -135,7 +135,7 @@ def collapsed_density(view: View) -> Figure:
     widths = np.diff(densities.edges(view, "s_bin"))
     density = widths @ view["density"]
     seen = density > 0
-    marginal.plot(j[seen], density[seen], ".", markersize=4, label="simulation")
+    marginal.plot(j[seen], density[seen], ".", markersize=4, label=view.study.engine_name)
     if seen.any():
         # The law holds as j → 0, so it is anchored in the lowest tenth of the bins.
         power, tail = theory.tail_exponent, slice(0, max(1, seen.sum() // 10))
@@ -146,6 +146,33 @@ def collapsed_density(view: View) -> Figure:
     marginal.set(xscale="log", xlabel=view.label("j_bin"), ylabel="Probability density of $j$")
     critical = f"$\\sigma_c$ = {theory.critical_noise:.3f}"
     return style.finish(figure, [*view.context("R0", "mu", "sigma"), critical], 3)
+
+
+def extinction_map(view: View) -> Figure:
+    """The chance and the time of j < 1/N, with both thresholds of the noise."""
+    view = view.keeping("R0", "sigma")
+    figure, [panels] = style.panels(1, 2, (9, 4.3), sharey=True)
+    R0 = np.linspace(view["R0"][0], view["R0"][-1], 200)
+    theories = [Endemic(x, view.parameters["mu"]) for x in R0]
+    for axes, name in zip(panels, ("extinction_probability", "extinction_time"), strict=True):
+        mesh = heatmap.heatmap(axes, view, name, heatmap.colour_norm(view[name], None))
+        heatmap.colour_bar(figure, mesh, axes, view.label(name))
+        for sigma, line, label in (
+            ([x.critical_noise for x in theories], "--", r"singular density: $\sigma^2 = R_0 - 1$"),
+            (
+                [x.extinction_noise for x in theories],
+                "-",
+                r"no stationary density: $\sigma^2 = 2(R_0 - 1)$",
+            ),
+        ):
+            heatmap.curve(
+                axes, view, {"R0": R0, "sigma": np.array(sigma)}, linestyle=line, label=label
+            )
+        axes.set_xlabel(view.label(view.axes[0], 60))
+    panels[0].set_ylabel(view.label(view.axes[1]))
+    until = f"until $t$ = {labels.number(view.study.task.clock.stop)}"
+    errors = heatmap.error_note(view, "extinction_probability")
+    return style.finish(figure, [until, *view.context("mu", "N"), *errors], legend_columns=2)
 
 
 def _linear_theory(axes: Axes, theory: Endemic) -> None:

@@ -1,0 +1,1 @@
+"""The papers' quantitative claims, one file per paper, each judged from the cubes."""

@@ -1,0 +1,1 @@
+"""Solving for the whole probability distribution, rather than sampling runs from it."""

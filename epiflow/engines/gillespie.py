@@ -1,0 +1,54 @@
+"""`gillespie`: exact samples of the jump process, one event at a time.
+
+Rates that are constant between jumps in time use Gillespie's direct method. Others are thinned
+(Lewis and Shedler): candidates arrive at a ceiling on the total rate over the step, found by
+interval arithmetic, and each is tested against the rates at its own instant. Ornstein–Uhlenbeck
+noise is drawn at those instants from its exact bridge. The step thus changes no distribution.
+"""
+
+from functools import partial
+
+from epiflow.engines import runs
+from epiflow.engines.base import BLOCK, BLOCKED_EVENT, FAILED, NEGATIVE_RATE, Engine
+from epiflow.engines.layout import Scheme
+from epiflow.engines.survey import Survey
+from epiflow.model.evaluate import Array
+from epiflow.model.timing import is_steady
+
+MAX_EVENTS = 10**9
+
+SCHEME = Scheme(kernels=("noise", "event_step"), lanes=BLOCK, coloured=True, events=True)
+
+
+def _objection(survey: Survey) -> str:
+    if noise := survey.noise_among(survey.system.white):
+        return f"white noise ({noise}) makes a rate negative at times, which no event rate can be"
+    if reason := survey.fraction() or survey.negative_rate():
+        return reason
+    if (events := survey.rough[0].max()) > MAX_EVENTS:
+        return f"one run would take about {events:.0e} events, and the limit is {MAX_EVENTS:,}"
+    return ""
+
+
+def _seconds(survey: Survey) -> Array:
+    system = survey.system
+    steady = is_steady((flow.rate for flow in system.flows.values()), system.parameters)
+    per_event = 8e-8 if system.correlation_times else 1e-8 if steady else 4e-8
+    return runs.seconds(survey, SCHEME, per_term=3e-10) + BLOCK * per_event * survey.rough[0]
+
+
+ENGINE = Engine(
+    revision=1,
+    sampled=True,
+    checks={
+        "coarse_step": runs.CHECKS["coarse_step"],
+        "capped_flow": BLOCKED_EVENT,
+        "negative_rate": NEGATIVE_RATE,
+        "failed": FAILED,
+    },
+    seconds=_seconds,
+    simulate=partial(runs.simulate, scheme=SCHEME),
+    objection=_objection,
+    alternatives=("langevin", "sde", "ode"),
+    counts=True,
+)

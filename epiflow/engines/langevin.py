@@ -1,0 +1,59 @@
+"""`langevin`: the chemical Langevin equation, alone or together with noise on rates.
+
+Each transition of rate w gains a white noise of its own, of amplitude √w, in Itô's calculus. The
+amplitude is frozen at the state predicted for the middle of the step, which is then taken as in
+`sde`. The weak order is 1. A step that would overdraw a compartment empties it exactly, so an
+outbreak that reaches zero stays there. Counts below about 10 need `gillespie` to be accurate.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from epiflow.engines import runs
+from epiflow.engines.base import BLOCK, Block, Check, Engine, Progress
+from epiflow.engines.layout import Scheme
+from epiflow.engines.survey import Survey
+from epiflow.engines.task import Task
+from epiflow.measures.base import Records
+from epiflow.measures.outputs import check_records
+from epiflow.model.evaluate import Array, evaluate
+
+FEW = 10
+
+SCHEME = Scheme(
+    kernels=("limiter", "runge_kutta", "noise", "vector_step"),
+    lanes=BLOCK,
+    coloured=True,
+    white=True,
+    kicks=True,
+)
+
+
+def _simulate(task: Task, parameters: Array, block: Block, progress: Progress) -> Records:
+    values = dict(zip(task.system.parameters, parameters.T[:, :, None], strict=True))
+    small = np.zeros((len(parameters), BLOCK), bool)
+    for start in task.system.initial.values():
+        small |= (evaluate(start, values) > 0) & (evaluate(start, values) < FEW)
+    records = runs.simulate(task, parameters, block, progress, SCHEME)
+    return records | check_records("small_start", small)
+
+
+ENGINE = Engine(
+    revision=1,
+    sampled=True,
+    checks=runs.CHECKS
+    | {
+        "capped_flow": Check("A compartment was emptied by noise", "", tolerated=1),
+        "small_start": Check(
+            f"A compartment starts with fewer than {FEW} individuals",
+            f"a compartment starts with fewer than {FEW} individuals, too few for the Langevin "
+            "approximation, which then overstates early extinction; check against gillespie",
+        ),
+    },
+    seconds=partial(runs.seconds, scheme=SCHEME, per_term=2.5e-10),
+    simulate=_simulate,
+    objection=Survey.continuum_of_events,
+    alternatives=("sde", "ode"),
+    white_noise=True,
+)

@@ -1,0 +1,72 @@
+"""`master`: the exact distribution of the jump process that `gillespie` samples.
+
+Rates that are constant between jumps in time leave no error but the probability lost to truncation,
+which is reported. For rates that vary smoothly, the order in the step is 4.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from epiflow.engines.base import BLOCKED_EVENT, FAILED, NEGATIVE_RATE, Check, Engine
+from epiflow.engines.distributions import readout
+from epiflow.engines.distributions.distribution import Solution
+from epiflow.engines.distributions.process import Process, free_count
+from epiflow.engines.distributions.questions import question
+from epiflow.engines.survey import Survey
+from epiflow.model.evaluate import Array
+
+MAX_STATES = 5_000_000
+MAX_FREE = 7
+
+CHECKS = {
+    "lost_probability": Check(
+        "Probability lost to truncation",
+        "the distribution outgrew the states that can be held, and statistics leave out the part "
+        "that was lost; use gillespie",
+        tolerated=1e-6,
+    ),
+    "capped_flow": BLOCKED_EVENT,
+    "negative_rate": NEGATIVE_RATE,
+    "failed": FAILED,
+}
+
+
+def _states(survey: Survey) -> Array:
+    """The ways to share out the largest population among the free variables."""
+    free = free_count(survey.task)
+    return np.prod(survey.rough[1] + np.arange(1, free + 1)[:, None], axis=0) / math.factorial(free)
+
+
+def _objection(survey: Survey) -> str:
+    if noise := survey.noise_among(survey.system.white):
+        return f"it cannot follow white noise ({noise})"
+    if reason := readout.objection(survey) or survey.fraction() or survey.negative_rate():
+        return reason
+    if (free := free_count(survey.task)) > MAX_FREE:
+        return f"the model has {free} free variables, and the limit is {MAX_FREE}"
+    if (states := _states(survey).max()) > MAX_STATES:
+        return f"the model has about {states:.1g} states, and the limit is {MAX_STATES:,}"
+    return ""
+
+
+def _solve(process: Process) -> Solution:
+    # Imported here, so that planning does not load SciPy.
+    from epiflow.engines.distributions.chain import MasterSolution
+
+    return MasterSolution(process)
+
+
+ENGINE = Engine(
+    revision=1,
+    sampled=False,
+    checks=CHECKS,
+    seconds=lambda survey: 0.1 + 5e-9 * _states(survey) * (survey.rough[0] + 100),
+    simulate=partial(readout.simulate, solve=_solve, checks=CHECKS),
+    objection=_objection,
+    alternatives=("gillespie", "fokker_planck", "langevin", "sde", "ode"),
+    gives=lambda output, task: question(output, task) is not None,
+    counts=True,
+    distributions=True,
+)

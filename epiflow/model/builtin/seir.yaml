@@ -1,0 +1,28 @@
+# Cattani, Epidemic Spreading: Brief Notes, Eq. 5.3. The defaults are those of its Fig. 2.
+description: A latent period, infection, then lasting immunity
+engine: ode
+replicates: 1024
+time: {stop: 600, step: 0.1, every: 1, units: day}
+
+parameters:
+  beta: {value: 0.4, min: 0, units: 1/day, description: Transmission rate}
+  gamma: {value: 0.04, min: 0, units: 1/day, description: Recovery rate}
+  kappa: {value: 0.2, min: 0, units: 1/day, description: Rate of onset}
+  N: {value: 1000, min: 1, units: people, description: Population}
+  I0: {value: 3, min: 0, units: people, description: Infectious at the start}
+
+compartments:
+  S: {value: N - I0, units: people, description: Susceptible}
+  E: {value: 0, units: people, description: Exposed}
+  I: {value: I0, units: people, description: Infectious}
+  R: {value: 0, units: people, description: Recovered}
+
+transitions:
+  infection: {from: S, to: E, rate: beta * S * I / N, units: people, description: Infections}
+  onset: {from: E, to: I, rate: kappa * E, units: people, description: Onsets}
+  recovery: {from: I, to: R, rate: gamma * I, units: people, description: Recoveries}
+
+outputs:
+  final_size: {value: final(infection), units: people, description: New infections}
+  peak_I: {value: peak(I), units: people, description: Most infectious at once}
+  peak_day: {value: peak_time(I), units: day, description: Time of the peak}

@@ -1,0 +1,113 @@
+"""What a study must satisfy as a whole, before any of it runs."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from epiflow.engines import ENGINES
+from epiflow.engines.base import BLOCK
+from epiflow.engines.survey import Survey
+from epiflow.errors import EpiflowError
+from epiflow.model.expression import calls
+
+if TYPE_CHECKING:
+    from epiflow.sweep.study import Study
+
+MAX_UNITS = 20_000_000
+MAX_UNIT_BYTES = 2**30
+MAX_STUDY_BYTES = 2**40
+
+_RESERVED = (
+    *("time", "quantile", "replicate", "frequency", "spectrum"),
+    *("density", "density_outside", "omega_peak", "omega_mean"),
+)
+_SUFFIXES = ("_sd", "_se", "_quantile", "_path", "_bin", "_bin_lower", "_bin_upper")
+
+
+def check_study(study: Study) -> None:
+    _check_points(study)
+    _check_names(study)
+    _check_size(study)
+    _check_engine(study)
+
+
+def _check_points(study: Study) -> None:
+    grid, system, stop = study.grid, study.model.system, study.task.clock.stop
+    cure = f"it must be 0 or more, so check the parameters it takes in {study.model.source}"
+    starts = {name: grid.evaluate(x) for name, x in system.initial.items()}
+    rounding = 1e-12 * sum(np.abs(np.nan_to_num(x, posinf=0, neginf=0)) for x in starts.values())
+    for name, start in starts.items():
+        holds = np.isfinite(start) & (start >= -rounding)
+        grid.require(holds, start, f"the starting value of {name}", cure)
+    for name, expression in system.correlation_times.items():
+        tau = grid.evaluate(expression)
+        grid.require((tau >= 0) & (tau < 1e100), tau, f"the correlation time of {name}", cure)
+    for name, output in study.task.outputs.items():
+        for part in (output.value, output.given):
+            for node in calls(part, frozenset({"at"})):
+                time = grid.evaluate(node.arguments[1])
+                grid.require(
+                    (time >= 0) & (time <= stop),
+                    time,
+                    f"the time at which output {name} looks",
+                    f"that is outside the run, from 0 to {stop:g}, so change one or the other",
+                    *("time", "stop"),
+                )
+
+
+def _check_names(study: Study) -> None:
+    measured = [*study.outputs, *study.task.sampled]
+    taken = {*_RESERVED, *study.engine.checks}
+    taken |= {name + suffix for name in (*measured, *taken) for suffix in _SUFFIXES}
+    for name in (*study.grid.axes, *measured):
+        if name in taken:
+            raise EpiflowError(f"the cube needs the name {name!r} for itself; rename yours")
+
+
+def _check_size(study: Study) -> None:
+    clock, units = study.task.clock, study.grid.size * len(study.counts)
+    if units > MAX_UNITS:
+        raise EpiflowError(
+            f"points × blocks of {BLOCK} replicates exceeds the limit of {MAX_UNITS:,}; "
+            "thin out the grid or lower `replicates`"
+        )
+    memory = sum(m.working_bytes(clock, study.counts[0]) for m in study.task.measures)
+    if memory > MAX_UNIT_BYTES:
+        raise EpiflowError(
+            f"one point would need {memory / 2**30:,.1f} GiB, and the limit is "
+            f"{MAX_UNIT_BYTES >> 30}; raise time.every, or keep fewer series, paths or bins"
+        )
+    if units * study.unit_bytes > MAX_STUDY_BYTES:
+        raise EpiflowError(
+            f"the results would take {units * study.unit_bytes / 2**40:,.1f} TiB, and the limit "
+            f"is {MAX_STUDY_BYTES >> 40}; thin out the grid, raise time.every or keep less"
+        )
+
+
+def _check_engine(study: Study) -> None:
+    engine, task = study.engine, study.task
+    reason = engine.objection(study.survey)
+    asked_for = {
+        *study.config.outputs,
+        *study.extinction_outputs,
+        *(task.density.names if task.density else ()),
+    }
+    if beyond := [name for name in study.left_out if name in asked_for]:
+        reason = reason or f"it follows no single runs, which the output {beyond[0]} needs"
+    if not reason:
+        return
+    survey = Survey(replace(task, outputs=study.all_outputs), study.grid.values)
+    for name in engine.alternatives:
+        other = ENGINES[name]
+        gives_all = all(
+            other.gives(study.all_outputs[x], task) for x in asked_for & set(study.all_outputs)
+        )
+        pointless = name == "sde" and not task.system.noises
+        if gives_all and not pointless and not other.objection(survey):
+            break
+    raise EpiflowError(
+        f"{task.engine} cannot run this study: {reason}. Try `engine: {name}`", "engine"
+    )
