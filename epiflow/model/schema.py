@@ -12,7 +12,7 @@ def _formula(value: Any) -> float | str:
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise ValueError(f"expected a number or an expression, not {value!r}")
-    return value
+    return value if isinstance(value, str) else float(value)
 
 
 Formula = Annotated[float | str, PlainValidator(_formula, json_schema_input_type=float | str)]
