@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -27,3 +28,11 @@ def model_file(tmp_path):
         return tmp_path / name
 
     return write
+
+
+@pytest.fixture
+def outside_data():
+    """Published files that are not part of the project."""
+    if "EPIFLOW_TEST_DATA" not in os.environ:
+        pytest.skip("EPIFLOW_TEST_DATA is not set")
+    return Path(os.environ["EPIFLOW_TEST_DATA"]).resolve()

@@ -94,3 +94,10 @@ def test_long_work_reports_its_progress(caplog):
         report(1)
         assert bool(caplog.text) == expected
     assert "25% done" in caplog.text
+
+
+def test_models_are_listed_with_their_parameters(capsys):
+    assert main(["models"]) == 0
+    listing = capsys.readouterr().out
+    assert all(f"{name}: " in listing for name in BUILT_IN)
+    assert re.search(r"tau_e = 4 day +Duration of the gathering", listing)

@@ -21,7 +21,7 @@ from epiflow.model.expression import (
 )
 from epiflow.model.system import Flow
 
-FLAGS = ("coarse_step", "capped_flow", "negative_rate", "redo", "hazard")
+FLAGS = ("coarse_step", "capped_flow", "negative_rate", "memo", "hazard")
 
 
 class Scheme(NamedTuple):

@@ -1,5 +1,6 @@
 """The real workflow, run as a user would run it."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -135,14 +136,30 @@ def test_warnings_are_repeated_when_the_run_ends(project):
     assert "Warning: study s: at 2 of 2 points" in project.snakemake()
 
 
-def test_the_default_config_draws_every_figure_of_the_papers(project):
-    config = yaml.safe_load((ROOT / "config/config.yaml").read_text(encoding="utf-8"))
-    project.configure({name: keys | {"replicates": 16} for name, keys in config["studies"].items()})
-    project.snakemake()
+def test_the_default_config_draws_every_figure_and_judges_every_claim(project):
+    assert "Warning" not in project.snakemake()
+    scorecard = (project.folder / "results/claims.md").read_text(encoding="utf-8")
+    assert "not checked" not in scorecard
+    failed = re.findall(r"^\| (.*?) \|.*\*\*fails", scorecard, re.MULTILINE)
+    explained = re.findall(r"^- \*\*", (ROOT / "docs/papers.md").read_text("utf-8"), re.MULTILINE)
+    assert len(failed) == len(explained)
+    assert project.jobs() == {}
     assert set(PAPER_FIGURES) <= {
         path.stem for path in project.folder.glob("results/figures/*/*.pdf")
     }
     assert set(project.cube("six_axes").delta_R.dims) == {"A", "tau_e", "tau", "sigma", "R0", "mu"}
+
+
+def test_the_scorecard_follows_the_cubes(project):
+    def verdict(parameters):
+        keys = {"model": "sir", "parameters": parameters, "figures": False}
+        project.configure(yaml.dump({"scorecard": True, "studies": {"sir": keys}}))
+        project.snakemake()
+        scorecard = (project.folder / "results/claims.md").read_text(encoding="utf-8")
+        assert "not checked" in scorecard
+        return re.search(r"does not become endemic.*\| (\S+) \|", scorecard)[1]
+
+    assert (verdict({}), verdict({"gamma": 0.001})) == ("holds", "**fails**")
 
 
 def test_reading_the_workflow_loads_nothing_heavy():

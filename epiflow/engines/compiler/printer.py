@@ -14,6 +14,7 @@ _CALLS = {
     "Floor": "np.floor({})",
     "Where": "select({} != 0, {}, {})",
     "Larger": "larger({}, {})",
+    "Magnitude": "abs({})",
     "Expm1": "math.expm1({})",
     "Log1p": "math.log1p({})",
     **{name: f"math.{name}({{}})" for name in ("exp", "log", "sin", "cos", "tan", "tanh")},

@@ -115,7 +115,7 @@ class _Writer:
             "MEANS_ROW": self._means_row(),
             "COARSE_ROW": dynamics.rows.index("#coarse_step"),
             "CAPPED_ROW": dynamics.rows.index("#capped_flow"),
-            "REDO_ROW": dynamics.rows.index("#redo"),
+            "MEMO_ROW": dynamics.rows.index("#memo"),
             "NEGATIVE_ROW": dynamics.rows.index("#negative_rate"),
             "HAZARD_ROW": dynamics.rows.index("#hazard"),
             "CHANGES": f"np.array({self.changes})",

@@ -6,6 +6,7 @@ great cost. Users' names never get this far: every symbol is one of ours.
 
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import reduce
 from typing import Any, TypeAlias
 
 import sympy
@@ -44,7 +45,15 @@ class Where(sympy.Function):
         return Where(condition, then.diff(symbol), otherwise.diff(symbol))
 
 
+class Magnitude(sympy.Function): ...
+
+
 class Larger(sympy.Function):
+    @classmethod
+    def eval(cls, a: Term, b: Term) -> Term:
+        # With the number second, the test for NaN in the compiled form drops out.
+        return cls(b, a) if a.is_number and not b.is_number else None
+
     def _eval_derivative(self, symbol: Term) -> Term:
         a, b = self.args
         return Where(Less(a, b), b.diff(symbol), a.diff(symbol))
@@ -95,14 +104,11 @@ def number(value: float) -> Term:
 
 
 def magnitude(term: Term) -> Term:
-    return Larger(term, -term)
+    return abs(term) if term.is_number else Magnitude(term)
 
 
 def largest(terms: Iterable[Term]) -> Term:
-    result = sympy.S.Zero
-    for term in terms:
-        result = Larger(result, term)
-    return result
+    return reduce(Larger, [term for term in terms if term != 0] or [sympy.S.Zero])
 
 
 class Equations:

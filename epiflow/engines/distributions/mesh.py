@@ -42,7 +42,9 @@ class Mesh(Support):
 
     def atoms(self, weights: Array, count: int) -> tuple[Array, Array]:
         share = np.abs(weights) / np.abs(weights).sum()
-        counts = np.where(share > 1e-7 / len(weights), np.ceil(count * share), 0).astype(int)
+        # The root gives tails enough atoms to look smooth on a logarithmic scale.
+        roots = np.sqrt(share) * (share > 1e-7 / len(weights))
+        counts = np.ceil(count * roots / roots.sum()).astype(int)
         nodes = np.repeat(np.arange(len(weights)), counts)
         return self._scattered(nodes), weights[nodes] / counts[nodes]
 

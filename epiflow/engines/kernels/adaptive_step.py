@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from epiflow.engines.kernels.primitives import Values, compiled, flushed, inline, plus
+from epiflow.engines.kernels.primitives import Values, compiled, inline, plus
 from epiflow.model.evaluate import Array
 
 if TYPE_CHECKING:
@@ -13,8 +13,8 @@ if TYPE_CHECKING:
         COARSE_ROW,
         FIRST_TIMES,
         FLOWS,
+        MEMO_ROW,
         PEAKS,
-        REDO_ROW,
         VARIABLES,
         VISIBLE,
         load,
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
         overdrawn,
         store,
     )
-    from epiflow.engines.kernels.limiter import capped
+    from epiflow.engines.kernels.limiter import capped, flushed
     from epiflow.engines.kernels.runge_kutta import observe, runge_kutta, stage_coefficients
     from epiflow.engines.kernels.watchers import FIRST_TIMES_ROW, parabola, watch
 
@@ -68,7 +68,7 @@ def take_step(
 ) -> None:
     midpoint, origin = 0.5 * (start + end), load(work, 0)
     x, t, attempts = origin, start, 0
-    wanted = work[REDO_ROW] or math.inf  # the length that the last piece suggested
+    wanted = work[MEMO_ROW] or math.inf  # the length that the last piece suggested
     while t < end:
         attempts += 1
         shortest = max((end - start) * (SHORTEST if attempts < BUDGET else 1 / BUDGET), 1e-15 * end)
@@ -96,12 +96,12 @@ def take_step(
             work[COARSE_ROW] = 1
         if negative:
             work[CAPPED_ROW] = 1
-        watch(work, 0, seen, t, h, True)
+        watch(work, 0, seen, t, h)
         if error < 0.01 or error != error:
             wanted = max(wanted, 2 * h)
         x, t = new, until
     store(work, 0, x)
-    work[REDO_ROW] = wanted
+    work[MEMO_ROW] = wanted
 
 
 @inline

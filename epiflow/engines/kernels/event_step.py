@@ -21,9 +21,9 @@ if TYPE_CHECKING:
         HAZARD_ROW,
         LANES,
         MEANS_ROW,
+        MEMO_ROW,
         NEGATIVE_ROW,
         PITCH,
-        REDO_ROW,
         STEADY,
         VARIABLES,
         coefficient_ranges,
@@ -66,7 +66,7 @@ def take_step(
         x, t, now, run = load(work, lane), start, first, stream[1] * LANES + lane
         noise, noise_end = load_noise(work, lane), load_noise_end(work, lane)
         low, high = noise_range(noise, noise_end, reach)
-        hazard, used = work[HAZARD_ROW * PITCH + lane], int(work[REDO_ROW * PITCH + lane])
+        hazard, used = work[HAZARD_ROW * PITCH + lane], int(work[MEMO_ROW * PITCH + lane])
         if not used:
             fill_event_draws(waits, choices, 1, stream[0], run, 0)
             hazard, used = waits[0], 1
@@ -106,7 +106,7 @@ def take_step(
                 x = new
             t, hazard, cursor, used = arrival, waits[cursor], cursor + 1, used + 1
         store(work, lane, x)
-        work[HAZARD_ROW * PITCH + lane], work[REDO_ROW * PITCH + lane] = hazard, used
+        work[HAZARD_ROW * PITCH + lane], work[MEMO_ROW * PITCH + lane] = hazard, used
 
 
 @inline
@@ -149,7 +149,7 @@ def integrated(x: Values, flows: Values, duration: float) -> Values:
 @inline
 def look(work: Array, lane: int, x: Values, noise: Values, now: Values, t: float) -> None:
     seen = watched(x, noise, now)
-    watch(work, lane, (seen, seen, seen), t, 0.0, True)
+    watch(work, lane, (seen, seen, seen), t, 0.0)
 
 
 @inline

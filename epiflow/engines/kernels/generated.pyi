@@ -21,7 +21,7 @@ MEANS_ROW: int  # the first of the noises' means over the current step
 COARSE_ROW: int
 CAPPED_ROW: int
 NEGATIVE_ROW: int
-REDO_ROW: int  # this and the next are for the step's own use
+MEMO_ROW: int  # this and the next are for the step's own use
 HAZARD_ROW: int
 CHANGES: Array  # (flow, variable)
 

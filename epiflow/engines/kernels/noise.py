@@ -3,6 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
+from epiflow.engines.kernels.packs import WIDTH, pack_at
 from epiflow.engines.kernels.primitives import Values, compiled, inline
 from epiflow.engines.kernels.random import fill_normals
 from epiflow.model.evaluate import Array
@@ -74,13 +75,15 @@ def advance_noise(work: Array, draws: Array, fixed: Values, duration: float) -> 
     taus = correlation_times(fixed)
     for noise in range(COLOURED):
         decay, kick, a, b, c = ornstein_uhlenbeck(duration / abs(taus[noise]))
-        for lane in range(LANES):
+        for first in range(0, LANES, WIDTH):
+            lane = pack_at(first)
             old = work[(VARIABLES + noise) * PITCH + lane]
             z1, z2 = draws[2 * noise * LANES + lane], draws[(2 * noise + 1) * LANES + lane]
             work[(VARIABLES + noise) * PITCH + lane] = decay * old + kick * z1
             work[(MEANS_ROW + noise) * PITCH + lane] = a * old + b * z1 + c * z2
     scale = 1 / math.sqrt(duration)
     for noise in range(WHITE):
-        for lane in range(LANES):
+        for first in range(0, LANES, WIDTH):
+            lane = pack_at(first)
             z = draws[(2 * COLOURED + noise) * LANES + lane]
             work[(MEANS_ROW + COLOURED + noise) * PITCH + lane] = scale * z

@@ -1,4 +1,4 @@
-"""Building blocks that compile to a few instructions, and so leave loops vectorisable."""
+"""Building blocks that compile to a few instructions, for numbers and for packs."""
 
 from typing import Any, TypeAlias
 
@@ -7,6 +7,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+from epiflow.engines.kernels.packs import mask, pack
 
 Values: TypeAlias = tuple[float, ...]
 
@@ -19,10 +21,16 @@ compiled = numba.njit(**_INTERNAL)
 inline = numba.njit(forceinline=True, **_INTERNAL)
 
 
+def _common(*kinds: Any) -> Any:
+    """A pack if any of these types is lane-wise, and otherwise a number."""
+    return pack if pack in kinds or mask in kinds else types.float64
+
+
 @intrinsic
-def select(_: Any, condition: Any, then: Any, otherwise: Any) -> Any:
+def select(typing: Any, condition: Any, then: Any, otherwise: Any) -> Any:
     """`then if condition else otherwise`, without a branch."""
-    return then(types.boolean, then, then), lambda _, builder, __, args: builder.select(*args)
+    kind = pack if condition == mask else typing.unify_pairs(then, otherwise)
+    return kind(condition, kind, kind), lambda _, builder, __, args: builder.select(*args)
 
 
 @intrinsic
@@ -34,7 +42,15 @@ def larger(_: Any, a: Any, b: Any) -> Any:
         b_wins = builder.or_(builder.fcmp_ordered("<", a, b), builder.fcmp_unordered("uno", b, b))
         return builder.select(b_wins, b, a)
 
-    return types.float64(types.float64, types.float64), emit
+    kind = _common(a, b)
+    return kind(kind, kind), emit
+
+
+@intrinsic
+def like(_: Any, model: Any, values: Any) -> Any:
+    """The tuple `values`, all of them packs if `model` is one."""
+    kind = types.UniTuple(_common(model), len(values))
+    return kind(model, kind), lambda _, __, ___, args: args[1]
 
 
 @intrinsic
@@ -50,23 +66,8 @@ def plus(_: Any, a: Any, weight: Any, b: Any) -> Any:
             )
         return total
 
-    return a(a, types.float64, a), emit
-
-
-@intrinsic
-def flushed(_: Any, values: Any) -> Any:
-    """The tuple, with numbers on their way to becoming slow denormals set to zero."""
-
-    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        result, double = args[0], ir.DoubleType()
-        absolute = builder.module.declare_intrinsic("llvm.fabs", [double])
-        for i in range(len(values)):
-            value = builder.extract_value(result, i)
-            tiny = builder.fcmp_ordered("<", builder.call(absolute, [value]), double(1e-280))
-            result = builder.insert_value(result, builder.select(tiny, double(0), value), i)
-        return result
-
-    return values(values), emit
+    kind = types.UniTuple(_common(*a, *b), len(a))
+    return kind(kind, kind.dtype, kind), emit
 
 
 @intrinsic(prefer_literal=True)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from epiflow.engines.kernels.primitives import Values, inline, plus
+from epiflow.engines.kernels.primitives import Values, inline, like, plus
 
 if TYPE_CHECKING:
     from epiflow.engines.kernels.generated import coefficients, moved, rates, watched
@@ -38,7 +38,7 @@ def observe(
     x: Values, halfway: Values, new: Values, noise: Values, stages: tuple[Values, ...]
 ) -> tuple[Values, ...]:
     return (
-        watched(x, noise, stages[0]),
-        watched(halfway, noise, stages[1]),
-        watched(new, noise, stages[2]),
+        like(x[0], watched(x, noise, stages[0])),
+        like(x[0], watched(halfway, noise, stages[1])),
+        like(x[0], watched(new, noise, stages[2])),
     )

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numba
 
+from epiflow.engines.kernels.packs import align_stack
 from epiflow.engines.kernels.primitives import OPTIONS, Values, compiled, inline
 from epiflow.model.evaluate import Array
 
@@ -47,6 +48,7 @@ def advance(
     draws: Array,
 ) -> None:
     """Take every point from step `first` to step `last`."""
+    align_stack()
     first, last, total, stride = steps
     length, stop, ito = clock
     if first == 0:

@@ -1,9 +1,12 @@
-"""One step of a whole block of runs. The run is the innermost loop, so that it is vectorised."""
+"""One step of a whole block of runs, a pack at a time."""
 
 import math
 from typing import TYPE_CHECKING
 
-from epiflow.engines.kernels.primitives import Values, compiled, flushed, inline, select
+from numba.cpython.unsafe.tuple import tuple_setitem
+
+from epiflow.engines.kernels.packs import WIDTH, anywhere, pack_at
+from epiflow.engines.kernels.primitives import Values, inline, like, plus, select
 from epiflow.model.evaluate import Array
 
 if TYPE_CHECKING:
@@ -13,7 +16,7 @@ if TYPE_CHECKING:
         KICKS,
         LANES,
         PITCH,
-        REDO_ROW,
+        VARIABLES,
         calm_rates,
         kicked,
         load,
@@ -23,7 +26,7 @@ if TYPE_CHECKING:
         stiffness,
         store,
     )
-    from epiflow.engines.kernels.limiter import capped
+    from epiflow.engines.kernels.limiter import capped, flushed
     from epiflow.engines.kernels.noise import advance_noise
     from epiflow.engines.kernels.runge_kutta import observe, runge_kutta, stage_coefficients
     from epiflow.engines.kernels.watchers import watch
@@ -43,20 +46,27 @@ def take_step(
     stages = stage_coefficients(start, end, 0.5 * (start + end), fixed)
     advance_noise(work, draws, fixed, duration)
     if inspect:
-        flag_coarse_steps(work, stages[1], duration)
-    any_redo = False
-    for lane in range(LANES):
+        inspect_runs(work, stages[1], duration)
+    for first in range(0, LANES, WIDTH):
+        lane = pack_at(first)
         x = load(work, lane)
         noise = step_noise(x, load_noise(work, lane), stages, duration)
         flows, halfway = runge_kutta(x, noise, stages, duration)
-        new = flushed(moved(x, flows, duration / 6))
-        redo = overdrawn(new)
-        store(work, lane, select(redo, x, new))
-        work[REDO_ROW * PITCH + lane] = redo
-        any_redo |= redo
-        watch(work, lane, observe(x, halfway, new, noise, stages), start, duration, not redo)
-    if any_redo:
-        redo_capped(work, stages, start, duration)
+        new = moved(x, flows, duration / 6)
+        negative = overdrawn(new)
+        if anywhere(negative):
+            new = either(negative, capped(x, like(x[0], flows), duration / 6), new)
+            halfway = either(negative, plus(x, 0.5, plus(new, -1.0, x)), halfway)
+            work[CAPPED_ROW * PITCH + lane] += negative
+        store(work, lane, new)
+        watch(work, lane, observe(x, halfway, new, noise, stages), start, duration)
+
+
+@inline
+def either(condition: bool, then: Values, otherwise: Values) -> Values:
+    for i in range(VARIABLES):
+        then = tuple_setitem(then, i, select(condition, then[i], otherwise[i]))
+    return then
 
 
 @inline
@@ -68,25 +78,14 @@ def step_noise(x: Values, noise: Values, stages: tuple[Values, ...], duration: f
     return noise
 
 
-@compiled
-def redo_capped(work: Array, stages: tuple[Values, ...], start: float, duration: float) -> None:
-    """The rare runs that went negative take their step again, one at a time."""
-    for lane in range(LANES):
-        if work[REDO_ROW * PITCH + lane]:
-            x = load(work, lane)
-            noise = step_noise(x, load_noise(work, lane), stages, duration)
-            flows, _ = runge_kutta(x, noise, stages, duration)
-            new, halfway = capped(x, flows, duration / 6), capped(x, flows, duration / 12)
-            store(work, lane, new)
-            work[CAPPED_ROW * PITCH + lane] = 1
-            watch(work, lane, observe(x, halfway, new, noise, stages), start, duration, True)
-
-
 @inline
-def flag_coarse_steps(work: Array, now: Values, duration: float) -> None:
+def inspect_runs(work: Array, now: Values, duration: float) -> None:
     """Flag runs where the drift plus two sigmas of noise change a compartment e-fold in a step."""
-    for lane in range(LANES):
-        drift, diffusion = stiffness(load(work, lane), load_noise(work, lane), now)
-        coarse = duration * drift + 2 * math.sqrt(duration) * diffusion > 1
-        cell = COARSE_ROW * PITCH + lane
-        work[cell] = select(coarse, 1.0, work[cell])
+    for first in range(0, LANES, WIDTH):
+        lane = pack_at(first)
+        x = flushed(load(work, lane))
+        store(work, lane, x)
+        drift, diffusion = stiffness(x, load_noise(work, lane), now)
+        work[COARSE_ROW * PITCH + lane] += (
+            duration * drift + 2 * math.sqrt(duration) * diffusion > 1
+        )

@@ -30,9 +30,7 @@ def parabola(early: float, middle: float, late: float) -> tuple[float, float]:
 
 
 @inline
-def watch(
-    work: Array, lane: int, seen: tuple[Values, ...], start: float, duration: float, valid: bool
-) -> None:
+def watch(work: Array, lane: int, seen: tuple[Values, ...], start: float, duration: float) -> None:
     early, middle, late = seen
     for i in range(PEAKS):
         bulge, turn = parabola(early[i], middle[i], late[i])
@@ -42,7 +40,7 @@ def watch(
         top = select(inside, top, select(rising, late[i], early[i]))
         time = start + duration * select(inside, turn, rising * 1.0)
         cell = (VISIBLE + 2 * i) * PITCH + lane
-        higher = valid & (top > work[cell])
+        higher = top > work[cell]
         work[cell] = select(higher, top, work[cell])
         work[cell + PITCH] = select(higher, time, work[cell + PITCH])
     for condition in range(FIRST_TIMES):
@@ -51,4 +49,4 @@ def watch(
         share = select(early[i] != 0, 0.0, select(middle[i] != 0, 0.25, share))
         time = start + select(share < 1, duration * share, share)
         cell = (FIRST_TIMES_ROW + condition) * PITCH + lane
-        work[cell] = select(valid & (time < work[cell]), time, work[cell])
+        work[cell] = select(time < work[cell], time, work[cell])
