@@ -84,7 +84,7 @@ def singular(cubes: Cubes) -> Verdict:
     return at_most(0, *_exponent(cubes))
 
 
-@PAPER.claim("That power is 2(R0 − 1)/σ² − 2, measured from j = 10⁻¹⁴ to 10⁻¹⁰")
+@PAPER.claim("Its limit, 2(R0 − 1)/σ² − 2, describes a j that can be sampled: 10⁻¹⁴ to 10⁻¹⁰")
 def exponent(cubes: Cubes) -> Verdict:
     theory = Endemic.of(parameters(cubes["endemic_collapse"]))
     return near(theory.tail_exponent, *_exponent(cubes), within=0.2)

@@ -36,7 +36,7 @@ def timing(cubes: Cubes) -> Verdict:
     return near(theory.fastest_day, point["peak_deviation_day"])
 
 
-@PAPER.claim("The deviation changes sign: the lowest (y − y_s)/N, relative to the highest, negated")
+@PAPER.claim("The deviation changes sign: its deepest dip below 0, relative to its highest peak")
 def sign(cubes: Cubes) -> Verdict:
     deviation = _point(cubes)[0]["deviation"]
     return above(0.01, max(0, round(-float(deviation.min() / deviation.max()), 6)))

@@ -72,6 +72,8 @@ class Engine:
     gives: Callable[[Output, Task], bool] = lambda output, task: True
     # Whether compartments are whole numbers.
     counts: bool = False
+    # Whether runs are taken one by one, so that part of a block costs less than the whole.
+    run_by_run: bool = False
     # Whether it solves for the whole distribution, and so summarises outputs itself.
     distributions: bool = False
     white_noise: bool = False

@@ -51,4 +51,5 @@ ENGINE = Engine(
     objection=_objection,
     alternatives=("langevin", "sde", "ode"),
     counts=True,
+    run_by_run=True,
 )

@@ -76,6 +76,8 @@ class _Batch:
         for row, start in enumerate(task.system.initial.values()):
             values = np.maximum(self._constant(start), 0)[:, None]
             self.work[:, row] = values.round() if scheme.events else values
+        if scheme.events:
+            self.work[:, 0, block.runs :] = np.nan  # unwanted runs are skipped, as failed ones are
         self.stops = np.empty((self.points, len(layout.stops)))
         for column, time in enumerate(layout.stops):
             self.stops[:, column] = self._constant(time)

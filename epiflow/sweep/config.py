@@ -133,7 +133,7 @@ class Extinction(Schema):
 
     of: Formula
     """What dies out, such as `I` or `E + I`."""
-    below: Formula = 1
+    below: Formula = 1.0
     """It is extinct once it falls below this. For a fraction, write `1 / N`."""
 
 

@@ -59,7 +59,8 @@ class Study:
 
     @cached_property
     def _seconds(self) -> Array:
-        return np.broadcast_to(self.engine.seconds(self.survey), self.survey.points.shape)
+        share = np.mean(self.counts) / BLOCK if self.engine.run_by_run else 1
+        return share * np.broadcast_to(self.engine.seconds(self.survey), self.survey.points.shape)
 
     @property
     def counts(self) -> tuple[int, ...]:
@@ -70,7 +71,7 @@ class Study:
     @property
     def blocks(self) -> list[Block]:
         """Outputs are kept run by run, so a whole block serves any count. Sums over runs do not."""
-        exact = self.task.measures or not self.engine.sampled
+        exact = self.task.measures or self.engine.run_by_run or not self.engine.sampled
         return [Block(number, runs if exact else BLOCK) for number, runs in enumerate(self.counts)]
 
     @cached_property

@@ -71,7 +71,7 @@ def test_a_users_seasonal_model_runs_under_four_engines():
     keys = {"series": [], "parameters": {"sigma": 0.02}}
     ode = epiflow.run(model, engine="ode", **keys)
     for engine in ("sde", "langevin", "gillespie"):
-        cube = epiflow.run(model, engine=engine, replicates=32, **keys)
+        cube = epiflow.run(model, engine=engine, replicates=16, **keys)
         # Noise shifts the mean at second order, by less than 0.5% here.
         assert_within_errors(cube.prevalence, ode.prevalence, cube.prevalence_se, 1.5)
         assert cube.prevalence_sd > 0

@@ -88,9 +88,9 @@ def test_master_handles_a_population_of_a_thousand():
 @pytest.mark.parametrize("engine", ["gillespie", "master"])
 def test_a_rate_that_starts_late_and_a_pulse_shorter_than_the_step(engine):
     keys = {"engine": engine, "replicates": 4096, "series": []}
-    late = epiflow.run(ARRIVALS, parameters={"late": 2}, quantiles=[0.001], **keys)
+    late = epiflow.run(ARRIVALS, parameters={"late": 2}, time={"step": 0.03}, **keys)
     assert late.before == 0
-    assert late.first_quantile >= 10 or engine == "master"
+    assert_within_errors(late.first, 10.5, late.first_se, 0.002)
     assert_within_errors(late.total, 20, late.total_se, 1e-7)
     burst = epiflow.run(ARRIVALS, parameters={"burst": 500}, **keys)
     assert_within_errors(burst.total, 5, burst.total_se, 1e-7)

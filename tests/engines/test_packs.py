@@ -23,7 +23,7 @@ def on_packs(x, out):
         out[2][lane] = y**0.7
         out[3][lane] = select((y > 1) & (y != 2), np.floor(y), -abs(y))
         out[4][lane] = larger(y, 0.5) / math.sqrt(y)
-        out[5][lane] = math.tanh(y) + (y <= 0) * 1.0
+        out[5][lane] = math.tanh(y) - (y <= 0) * 1.0
 
 
 def test_packs_compute_what_numpy_does():
@@ -36,7 +36,7 @@ def test_packs_compute_what_numpy_does():
             *(np.exp(x), np.log(x), np.float_power(x, 0.7)),
             np.where((x > 1) & (x != 2), np.floor(x), -abs(x)),
             np.maximum(x, 0.5) / np.sqrt(x),
-            np.tanh(x) + (x <= 0),
+            np.tanh(x) - (x <= 0),
         ]
     np.testing.assert_allclose(out, expected, rtol=1e-14, atol=1e-320)
 

@@ -11,4 +11,4 @@ transitions:
 outputs:
   total: final(X)
   before: at(X, 10)
-  first: {value: first_time(X > 0), given: total > 0}
+  first: {value: first_time(X > 0), given: first_time(X > 0) < 20}

@@ -40,7 +40,7 @@ def load(tmp_path, keys, overrides=None):
         ("grid: {A: [nan]}", ".grid.A.0: must be a finite number"),
         ("grid: {σ: [0, -0.1]}", ".grid.σ: sigma is -0.1; it must be at least 0"),
         ("parameters: {T: 2}", ".parameters.T: T is 2; it must be at most 1"),
-        ("parameters: {A: '0,5'}", ".parameters.A: expected one number.*decimals with a point"),
+        ("parameters: {A: '0,5'}", ".parameters.A: a comma may only.*decimals with a point"),
         ("parameters: {tau: 1}, grid: {τ: [2]}", ".grid.τ: already given as parameters.tau"),
         ("grid: {I0: [1, 1e6]}", ": the starting value of S is -180000 at I0 = 1e\\+06"),
         ("replicates: 0", ".replicates: must be greater than or equal to 1"),

@@ -80,6 +80,9 @@ _Blend = tuple[tuple[float, float], ...]
 
 
 class _Chain:
+    _matrix: sparse.csr_array
+    _pace: float
+
     def __init__(self, process: Process, absorbing: Expression) -> None:
         self._process, self._absorbing = process, absorbing
         self._compartments = len(process.task.system.initial)
@@ -165,7 +168,7 @@ class _Chain:
         arriving = np.take_along_axis(rates, self._sources, axis=1) * (self._sources >= 0)
         entries = np.vstack([self._pace - leaving, arriving]).T / self._pace
         columns = np.vstack([np.arange(size), np.maximum(self._sources, 0)]).T.astype(np.int32)
-        starts = np.arange(0, entries.size + 1, entries.shape[1], np.int32)
+        starts = np.arange(0, entries.size + 1, entries.shape[1], dtype=np.int32)
         self._matrix = sparse.csr_array((entries.ravel(), columns.ravel(), starts), (size, size))
         return self._matrix, self._pace
 

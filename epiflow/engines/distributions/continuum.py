@@ -60,7 +60,7 @@ class FokkerPlanckSolution:
             + 0.01 * process.start
             + 1e-9 * mean.max()
         )
-        gap = np.maximum(np.abs(mean - coarse_mean), np.abs(sd - coarse_sd)) / scale
+        gap = np.maximum(abs(mean - coarse_mean), abs(sd**2 - coarse_sd**2) / (2 * scale)) / scale
         return {
             "no_stationary_density": float(expects_one and unchanging and fine.drains),
             # The error falls at least with the square of the spacing.
@@ -133,7 +133,7 @@ class _Trial:
         """Along each axis: the probability at the times measured, and some for the way there."""
         measured = np.mean(self._measured(), axis=0)
         visited = self.mesh.marginals(0.7 * measured + 0.3 * self._passed / self._passed.sum())
-        for k in np.flatnonzero(self.mesh.diffusion.logarithmic):
+        for k in np.flatnonzero(self.mesh.diffusion.logarithmic).tolist():
             # Means and variances come from the upper tail, which holds little probability.
             moment = np.abs(visited[k]) * np.exp(self.mesh.axes[k] - self.mesh.axes[k][-1])
             visited[k] = visited[k] + moment / moment.sum()

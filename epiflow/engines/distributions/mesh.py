@@ -71,8 +71,8 @@ def first_axis(start: float, top: float, logarithmic: bool, nodes: int) -> Array
     """Before anything is known: even, or on a logarithmic axis ever wider away from the start."""
     if not logarithmic:
         return _through(np.linspace(0, top, nodes), start)
-    ends = np.arcsinh([-DEPTH, math.log(top) - start])
-    return _through(start + np.sinh(np.linspace(*ends, nodes)), start)
+    low, high = np.arcsinh([-DEPTH, math.log(top) - start])
+    return _through(start + np.sinh(np.linspace(low, high, nodes)), start)
 
 
 def adapted_axis(axis: Array, probability: Array, start: float, nodes: int) -> Array:

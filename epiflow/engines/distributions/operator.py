@@ -39,7 +39,7 @@ class Operator:
                 (spread / 2, axis.second),
             ]
         backward = sum(sparse.diags_array(factor) @ matrix for factor, matrix in terms)
-        return sparse.csc_array(backward.T)  # type: ignore[attr-defined]
+        return sparse.csc_array(backward.T)  # type: ignore[union-attr]
 
 
 class _Differences:
@@ -73,7 +73,7 @@ class _Differences:
 
 def _stencil(axis: Array, rows: Array, offsets: Sequence[int], order: int = 1) -> sparse.csr_array:
     """The derivative at `rows` of the polynomial through the nodes at these offsets."""
-    columns = rows[:, None] + offsets
+    columns: Array = rows[:, None] + np.array(offsets)
     distances = axis[columns] - axis[rows, None]
     scale = np.ptp(distances, axis=1, keepdims=True)
     powers = (distances / scale)[:, None, :] ** np.arange(len(offsets))[:, None]

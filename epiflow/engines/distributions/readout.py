@@ -198,7 +198,7 @@ class _Readout:
                     reached[asked.condition] = solution.first_time(asked.condition, edges.tolist())
                 weights = np.diff(reached[asked.condition], prepend=0, append=1)
                 weights[weights < 1e-11] = 0
-                known = {**self._process.parameters, FIRST_TIME: moments}
+                known: dict[str, Array | float] = {**self._process.parameters, FIRST_TIME: moments}
                 values, given = (
                     np.broadcast_to(evaluate(x, known), moments.shape) for x in asked[1:]
                 )

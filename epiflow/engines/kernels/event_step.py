@@ -64,6 +64,8 @@ def take_step(
     waits, choices = scratch(EVENT_DRAWS), scratch(EVENT_DRAWS)
     for lane in range(LANES):
         x, t, now, run = load(work, lane), start, first, stream[1] * LANES + lane
+        if math.isnan(x[0]):
+            continue
         noise, noise_end = load_noise(work, lane), load_noise_end(work, lane)
         low, high = noise_range(noise, noise_end, reach)
         hazard, used = work[HAZARD_ROW * PITCH + lane], int(work[MEMO_ROW * PITCH + lane])

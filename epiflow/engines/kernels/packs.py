@@ -101,7 +101,7 @@ def align_stack(_: Any) -> Any:
     def emit(context: Any, builder: Any, *_: Any) -> Any:
         slot = cgutils.alloca_once(builder, ir.IntType(64))
         slot.align = 64
-        # An empty piece of assembly keeps the slot, and so its alignment, from being optimised away.
+        # An empty piece of assembly keeps the slot from being optimised away.
         builder.asm(ir.FunctionType(ir.VoidType(), [slot.type]), "", "r", [slot], side_effect=True)
         return context.get_dummy_value()
 
