@@ -8,6 +8,7 @@ min_version("9.27")
 
 
 include: "workflow/rules/plan.smk"
+include: "workflow/rules/safeguards.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/collect.smk"
 include: "workflow/rules/draw.smk"
@@ -21,9 +22,13 @@ rule all:
 
 
 onstart:
-    project().write_requests()
+    start_run()
 
 
 onsuccess:
     project().remove_requests()
+    report_warnings()
+
+
+onerror:
     report_warnings()

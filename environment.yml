@@ -11,6 +11,7 @@ dependencies:
   - netcdf4>=1.7
   - numba>=0.62
   - numpy>=2.2
+  - openpyxl>=3.1
   - pandas>=2.2
   - platformdirs>=4
   - pydantic>=2.11
@@ -19,5 +20,7 @@ dependencies:
   - scipy>=1.15
   - seaborn>=0.13.2
   - snakemake>=9.27
+  - snakemake-executor-plugin-cluster-generic>=1.0.9
+  - snakemake-executor-plugin-slurm>=2.8
   - sympy>=1.13
   - xarray>=2025.1

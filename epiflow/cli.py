@@ -1,6 +1,7 @@
 """The `epiflow` command."""
 
 import argparse
+import itertools
 import json
 import os
 import shlex
@@ -41,6 +42,20 @@ def _parser() -> argparse.ArgumentParser:
     )
     plan.add_argument("--json", action="store_true", help="print JSON, keyed by study")
     plan.set_defaults(command=_plan)
+
+    prune = commands.add_parser("prune", help="remove the shards that no given config needs")
+    prune.add_argument(
+        "--configfile",
+        type=Path,
+        metavar="FILE",
+        nargs="+",
+        action="extend",
+        help="each config whose work to keep; default: config/config.yaml",
+    )
+    answer = prune.add_mutually_exclusive_group()
+    answer.add_argument("--yes", "-y", action="store_true", help="remove without asking")
+    answer.add_argument("--dry-run", "-n", action="store_true", help="only show what would go")
+    prune.set_defaults(command=_prune)
 
     models = commands.add_parser("models", help="list the built-in models and their parameters")
     models.add_argument("models", nargs="*", metavar="MODEL", help="names or files; default: all")
@@ -100,6 +115,30 @@ def _models(options: argparse.Namespace) -> None:
         print()
 
 
+def _prune(options: argparse.Namespace) -> None:
+    from epiflow.sweep.load import DEFAULT_CONFIG, load_sweep
+    from epiflow.workflow.lock import lock_results
+    from epiflow.workflow.prune import remove, unneeded_files
+
+    sweeps = [load_sweep([path]) for path in options.configfile or [DEFAULT_CONFIG]]
+    with lock_results():
+        unneeded = unneeded_files(study for sweep in sweeps for study in sweep.studies.values())
+        if not any(unneeded.values()):
+            print("There is nothing to remove.")
+            return
+        print(f"Not needed by {' or '.join(sweep.source for sweep in sweeps)}:")
+        for kind, files in unneeded.items():
+            for folder, group in itertools.groupby(files, lambda path: path.parent):
+                sizes = [path.stat().st_size for path in group]
+                print(f"  {folder}: {len(sizes):,} {kind}, {sum(sizes) / 1e6:,.1f} MB")
+        asks = sys.stdin.isatty() and not options.dry_run
+        if options.yes or (asks and input("Remove them? [y/N] ").strip().lower() in ("y", "yes")):
+            remove(path for files in unneeded.values() for path in files)
+            print("Removed. Cubes, tables and figures stay.")
+        else:
+            print("Nothing was removed. Add --yes to remove them.")
+
+
 def _plan(options: argparse.Namespace) -> None:
     from epiflow.sweep.progress import duration
     from epiflow.workflow.project import Project, checked_sweep
@@ -112,7 +151,7 @@ def _plan(options: argparse.Namespace) -> None:
             "replicates": project.sweep.studies[name].replicates,
             "jobs": len(plan.own),
             "cpu_seconds": round(sum(job.seconds for job in plan.own), 3),
-            "disk_bytes": sum(len(job.keys) * job.study.unit_bytes for job in plan.own),
+            "disk_bytes": sum(job.disk_bytes for job in plan.own),
         }
         for name, plan in project.plans.items()
     }

@@ -43,3 +43,11 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
         return f"unknown {kind} {name!r}; did you mean {nearest[0]!r}?"
     choice = f"choose from {', '.join(known)}" if known else "there is none to choose from"
     return f"unknown {kind} {name!r}; {choice}"
+
+
+def newer_format(path: object, version: int, newest: int) -> EpiflowError:
+    return EpiflowError(
+        f"this has format_version {version}, and this epiflow reads up to {newest}; it is left as "
+        "it is, so upgrade epiflow",
+        source=str(path),
+    )

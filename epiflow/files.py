@@ -1,5 +1,6 @@
 """Writing files whole, and naming things by their content."""
 
+import errno
 import functools
 import hashlib
 import json
@@ -8,6 +9,8 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+FREE_SPACE = "free some disk space, perhaps with `epiflow prune`, and run again"
 
 
 @contextmanager
@@ -20,6 +23,10 @@ def atomic(path: Path) -> Iterator[Path]:
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
         scratch.replace(path)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise OSError(f"there is no room to write {path}; {FREE_SPACE}") from error
+        raise
     finally:
         scratch.unlink(missing_ok=True)
 

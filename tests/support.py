@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,13 @@ def study(model="resurgence", **keys):
 def stored_units(store):
     """How many units have been simulated into this store, counting any that were done twice."""
     return sum(len(read_keys(path)) for path in Path(store).glob("*/*.npz"))
+
+
+def wait_until(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
 
 
 class Project:
@@ -70,6 +78,23 @@ class Project:
         assert (done.returncode == 0) == succeeds, done.stdout
         assert "Traceback" not in done.stdout, done.stdout
         return done.stdout
+
+    def start(self, *arguments):
+        """Snakemake in the background, as the leader of a process group."""
+        with (self.folder / "background.log").open("w") as log:
+            return subprocess.Popen(
+                [Path(sys.executable).with_name("snakemake"), *arguments],
+                cwd=self.folder,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+
+    def shards(self):
+        return sorted(self.folder.glob("results/store/*/*.npz"))
+
+    def cube_bytes(self, name="s"):
+        return (self.folder / f"results/cubes/{name}.nc").read_bytes()
 
     def snakemake(self, *arguments, cores=2, **options):
         return self.command("snakemake", "--cores", str(cores), *arguments, **options)

@@ -1,6 +1,6 @@
 """Outputs: one number per run, all of them kept so that quantiles are exact."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +55,12 @@ def summarise_outputs(
             share = _moments(holds, np.ones(holds.shape, bool), ensemble)
             label = Label(ensemble.labels[name].description + " (share of runs)" * ensemble.sampled)
             yield from with_errors(name, (), label, points, mean=share["mean"], se=share["se"])
+
+
+def any_run(checks: Iterable[str], records: Records, points: slice, ensemble: Ensemble) -> Array:
+    """Whether any of these checks holds in any run of each point."""
+    holds = [_runs(records[f"check/{name}"], points, ensemble).any(axis=1) for name in checks]
+    return np.any(holds, axis=0)
 
 
 def _statistics(

@@ -250,5 +250,6 @@ class Config(Schema):
     """Each name becomes a cube, a table and a folder of figures."""
     scorecard: bool = False
     """Write `results/claims.md`, which checks the papers' claims against the default studies."""
-    shard_seconds: Positive = 15
-    """The estimated work in one simulation job. It never changes a result."""
+    shard_seconds: Positive | None = None
+    """The estimated work in one simulation job: by default 15 s, or 600 s on a cluster. It never
+    changes a result."""

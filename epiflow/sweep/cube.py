@@ -1,25 +1,40 @@
 """The cube: a study's results as a netCDF file."""
 
 import json
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import netCDF4
 import numpy as np
 
-from epiflow.files import atomic
+from epiflow.errors import newer_format
+from epiflow.files import FREE_SPACE, atomic
 from epiflow.measures.base import Variable
+from epiflow.sweep.slabs import box
 from epiflow.sweep.study import Study
 from epiflow.version import __version__
 
 FORMAT_VERSION = 1
 
 
+@contextmanager
+def new_netcdf(path: Path) -> Iterator[netCDF4.Dataset]:
+    try:
+        with atomic(path) as scratch, netCDF4.Dataset(scratch, "w") as file:
+            yield file
+            file.setncatts({"epiflow_version": __version__, "format_version": FORMAT_VERSION})
+    except RuntimeError as error:
+        # This is all that the library says of a full disk.
+        if "NetCDF: HDF error" not in str(error):
+            raise
+        raise OSError(f"cannot write {path}; {FREE_SPACE}") from error
+
+
 def write_cube(path: Path, study: Study, variables: Iterable[Variable]) -> list[str]:
     """Write the variables as they come, and return the warnings that they give rise to."""
-    with atomic(path) as scratch, netCDF4.Dataset(scratch, "w") as file:
+    with new_netcdf(path) as file:
         cube = _Writer(file, study)
         for name, values in study.grid.axes.items():
             cube.add(Variable(name, (name,), values, study.labels[name]))
@@ -33,8 +48,6 @@ def write_cube(path: Path, study: Study, variables: Iterable[Variable]) -> list[
                 "model": study.model.text,
                 "warnings": "\n".join(warnings),
                 "outputs_left_out": " ".join(study.left_out),
-                "epiflow_version": __version__,
-                "format_version": FORMAT_VERSION,
                 "digest": study.digest,
             }
         )
@@ -45,9 +58,12 @@ def cube_attributes(path: Path) -> dict[str, Any]:
     """The cube's attributes; none if it is absent or unreadable."""
     try:
         with netCDF4.Dataset(path) as file:
-            return {name: file.getncattr(name) for name in file.ncattrs()}
+            attributes = {name: file.getncattr(name) for name in file.ncattrs()}
     except (OSError, RuntimeError):
         return {}
+    if (version := attributes.get("format_version", 0)) > FORMAT_VERSION:
+        raise newer_format(path, version, FORMAT_VERSION)
+    return attributes
 
 
 class _Writer:
@@ -63,9 +79,9 @@ class _Writer:
         if variable.points is None:
             self._file[variable.name][:] = variable.data
             return
-        box, shape = _box(variable.points, self._study.grid.shape)
+        index, shape = box(variable.points, self._study.grid.shape)
         data = variable.data.reshape((*shape, *variable.data.shape[1:]))
-        self._file[variable.name][(*box, ...)] = data
+        self._file[variable.name][(*index, ...)] = data
         self._note_trouble(variable, variable.points.start)
 
     def warnings(self) -> list[str]:
@@ -119,13 +135,3 @@ class _Writer:
         if troubled.any():
             count, first = self._troubled.get(name, (0, first_point + int(troubled.argmax())))
             self._troubled[name] = (count + int(troubled.sum()), first)
-
-
-def _box(points: slice, shape: tuple[int, ...]) -> tuple[list[slice], list[int]]:
-    """The index and the shape of the box that these consecutive points fill."""
-    if not shape:
-        return [], []
-    low, high = np.unravel_index(points.start, shape), np.unravel_index(points.stop - 1, shape)
-    sizes = [int(b - a) + 1 for a, b in zip(low, high, strict=True)]
-    assert math.prod(sizes) == points.stop - points.start
-    return [slice(int(a), int(a) + size) for a, size in zip(low, sizes, strict=True)], sizes

@@ -3,10 +3,12 @@
 The file is a NumPy `.npz` archive. A job's specification is the same file without the records.
 """
 
+import errno
 import hashlib
+import io
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +19,7 @@ import numpy as np
 from epiflow.engines import ENGINES
 from epiflow.engines.base import Block, Progress
 from epiflow.engines.task import Task
-from epiflow.errors import EpiflowError
+from epiflow.errors import newer_format
 from epiflow.files import atomic
 from epiflow.measures.base import Records
 from epiflow.model.evaluate import Array
@@ -30,6 +32,10 @@ UNIT = np.dtype([("block", ">u4"), ("runs", ">u4"), ("point", "V16")])
 KEY = np.dtype(f"S{UNIT.itemsize}")
 
 _RECORDS = "records/"
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error),
+    *(EOFError, KeyError, OSError, OverflowError, RuntimeError, ValueError),
+)
 
 
 class DamagedShardError(Exception):
@@ -47,6 +53,9 @@ class Shard:
     task: Task
     keys: Array
     parameters: Array
+
+    def compute(self, path: Path, progress: Progress) -> None:
+        self.write(path, self.simulate(progress))
 
     def simulate(self, progress: Progress) -> Records:
         """Records with one row per unit."""
@@ -69,6 +78,7 @@ class Shard:
             "task": np.frombuffer(self.task.to_json().encode(), np.uint8),
             "keys": self.keys,
             "parameters": self.parameters,
+            "record_names": np.array(list(records), str),
             **{_RECORDS + name: values for name, values in records.items()},
         }
         with atomic(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
@@ -82,35 +92,38 @@ class Shard:
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        with _opened(path) as archive:
-            task = Task.from_json(archive["task"].tobytes().decode())
-            return cls(task, archive["keys"], archive["parameters"])
+        with _opened(path) as member:
+            task = Task.from_json(member("task").tobytes().decode())
+            return cls(task, member("keys"), member("parameters"))
 
 
 def read_keys(path: Path) -> Array:
-    with _opened(path) as archive:
-        return archive["keys"]
+    with _opened(path) as member:
+        return member("keys")
 
 
 def read_records(path: Path) -> Records:
-    with _opened(path) as archive:
-        members = [name for name in archive if name.startswith(_RECORDS)]
-        return {name.removeprefix(_RECORDS): archive[name] for name in members}
+    with _opened(path) as member:
+        return {name: member(_RECORDS + name) for name in member("record_names").tolist()}
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[np.lib.npyio.NpzFile]:
+def _opened(path: Path) -> Iterator[Callable[[str], Array]]:
+    """Yields a reader of arrays, each of which passes its checksum before it is parsed."""
     with path.open("rb") as file:
         try:
-            with np.lib.npyio.NpzFile(file) as archive:
-                version = int(archive["format_version"])
+            with zipfile.ZipFile(file) as archive:
+
+                def member(name: str) -> Array:
+                    return np.load(io.BytesIO(archive.read(f"{name}.npy")))
+
+                version = int(member("format_version"))
                 if version <= FORMAT_VERSION:
-                    yield archive
+                    yield member
                     return
-        except (zipfile.BadZipFile, zlib.error, ValueError, KeyError, EOFError) as error:
+        except _DAMAGE as error:
+            # A damaged offset gives EINVAL. Other system errors say nothing about the file.
+            if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+                raise
             raise DamagedShardError(path) from error
-    raise EpiflowError(
-        f"this has format_version {version}, and this epiflow reads up to {FORMAT_VERSION}; "
-        "upgrade epiflow",
-        source=str(path),
-    )
+    raise newer_format(path, version, FORMAT_VERSION)

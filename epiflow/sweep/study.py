@@ -21,7 +21,10 @@ from epiflow.sweep import settings
 from epiflow.sweep.checks import check_study
 from epiflow.sweep.config import StudyConfig
 from epiflow.sweep.grid import Grid
+from epiflow.sweep.shard import KEY, UNIT, point_hashes
 from epiflow.version import __version__
+
+_ROWS_AT_ONCE = 50_000
 
 
 class Study:
@@ -73,6 +76,16 @@ class Study:
         """Outputs are kept run by run, so a whole block serves any count. Sums over runs do not."""
         exact = self.task.measures or self.engine.run_by_run or not self.engine.sampled
         return [Block(number, runs if exact else BLOCK) for number, runs in enumerate(self.counts)]
+
+    def unit_keys(self) -> Array:
+        """The key of every unit, block by block, and within a block point by point."""
+        size, blocks = self.grid.size, self.blocks
+        units = np.empty((len(blocks), size), UNIT)
+        for start in range(0, size, _ROWS_AT_ONCE):
+            points = np.arange(start, min(start + _ROWS_AT_ONCE, size))
+            units["point"][:, points] = point_hashes(self.grid.rows(points))
+        units["block"], units["runs"] = np.transpose(blocks)[:, :, None]
+        return units.ravel().view(KEY)
 
     @cached_property
     def unit_bytes(self) -> int:

@@ -27,7 +27,7 @@ def simulate(request: Path, destination: Path) -> None:
 
     shard = Shard.read(request)
     logger.info("%d units under %s", len(shard.keys), shard.task.engine)
-    shard.write(destination, shard.simulate(ProgressReport(len(shard.keys))))
+    shard.compute(destination, ProgressReport(len(shard.keys)))
 
 
 def collect(request: Path, store: Path, cube: Path, table: Path) -> None:

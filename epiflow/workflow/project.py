@@ -1,21 +1,23 @@
 """A config together with its `results` folder: what is there, and what remains to be done."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from epiflow.errors import located
 from epiflow.files import atomic, digest, source_digest
 from epiflow.plot.catalogue import check_figures, figures_digest, recorded_digest
 from epiflow.sweep.cube import cube_attributes
 from epiflow.sweep.load import Sweep, load_sweep
-from epiflow.sweep.plan import Job, StudyPlan, make_plan
+from epiflow.sweep.plan import CLUSTER_SHARD_SECONDS, LOCAL_SHARD_SECONDS, Job, Planner, StudyPlan
 from epiflow.sweep.store import Store
 
 STORE = "results/store"
 SHARD = STORE + "/{task}/{shard}.npz"
+SHARD_LOG = "results/logs/simulate/{task}/{shard}.log"
 CUBE = "results/cubes/{study}.nc"
 TABLE = "results/tables/{study}.csv"
 FIGURES = "results/figures/{study}"
@@ -38,8 +40,19 @@ def scorecard_digest(cubes: Mapping[str, str]) -> str:
 
 
 class Project:
-    def __init__(self, sweep: Sweep, cores: int = 1, anew: bool = False) -> None:
-        self.sweep, self._cores, self._anew = sweep, cores, anew
+    def __init__(
+        self, sweep: Sweep, cores: int = 1, anew: bool = False, cluster: bool = False
+    ) -> None:
+        self.sweep, self._anew = sweep, anew
+        seconds = CLUSTER_SHARD_SECONDS if cluster else LOCAL_SHARD_SECONDS
+        self._planner = Planner(
+            Store(Path(STORE)), 1 if cluster else cores, sweep.config.shard_seconds or seconds, anew
+        )
+
+    def planned(self) -> Self:
+        """Plan now, so that errors arise here rather than at first use."""
+        _ = self.plans
+        return self
 
     @cached_property
     def outdated(self) -> list[str]:
@@ -47,21 +60,31 @@ class Project:
         return [
             name
             for name, study in self.sweep.studies.items()
-            if self._anew
-            or self._cube_attribute(name, "digest") != study.digest
+            if self._cube_attribute(name, "digest") != study.digest
+            or self._anew
             or not Path(TABLE.format(study=name)).exists()
         ]
 
     @cached_property
     def plans(self) -> dict[str, StudyPlan]:
-        studies = {name: self.sweep.studies[name] for name in self.outdated}
-        seconds = self.sweep.config.shard_seconds
-        plans = make_plan(studies, Store(Path(STORE)), self._cores, seconds, self._anew)
-        return {name: plans.get(name, StudyPlan([], [])) for name in self.sweep.studies}
+        return {
+            name: self._planner.plan(study) if name in self.outdated else StudyPlan()
+            for name, study in self.sweep.studies.items()
+        }
 
     @cached_property
     def jobs(self) -> dict[str, Job]:
         return {job.path.stem: job for plan in self.plans.values() for job in plan.own}
+
+    @cached_property
+    def needs(self) -> dict[str, int]:
+        """Of the most demanding job, since all tasks of a job array get the same."""
+        jobs = self.jobs.values()
+        return {
+            "mem_mb": math.ceil(max((job.memory_bytes for job in jobs), default=0) / 1e6),
+            # Nodes can be slower than the estimate assumes, and the first job compiles.
+            "runtime": math.ceil(5 + 3 * max((job.seconds for job in jobs), default=0) / 60),
+        }
 
     def targets(self) -> list[str]:
         studies = self.sweep.studies

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 import epiflow
 from epiflow.sweep import collect
-from epiflow.sweep.plan import make_plan, wanted_keys
 from epiflow.sweep.store import Store
 
 from support import EXAMPLE_MODEL, MODELS, stored_units, study

@@ -1,23 +1,33 @@
 # Decide what has to run. Planning is lazy and writes nothing, so a dry run is exact.
 
+import contextlib
 import functools
 import sys
 
 from epiflow import EpiflowError
 from epiflow.sweep.config import STUDY_NAME
 from epiflow.workflow import project as paths
+from epiflow.workflow.lock import lock_results
 
 # -P keeps files in the project folder from shadowing Python's modules.
 JOB = [sys.executable, "-P", "-m", "epiflow.workflow.jobs"]
 ENVIRONMENT = "../../environment.yml"
 
+
+@contextlib.contextmanager
+def plain_errors():
+    """What the user can put right ends the run with one line, not a traceback."""
+    try:
+        yield
+    except (EpiflowError, OSError) as error:
+        sys.exit(f"Error: {error}")
+
+
 # Cluster jobs read this file again, and must not depend on what the config has become.
 if workflow.is_main_process:
     # No `configfile:` directive, since Snakemake would merge the default studies into the user's.
-    try:
+    with plain_errors():
         sweep = paths.checked_sweep(workflow.overwrite_configfiles, workflow.config_settings.config)
-    except EpiflowError as error:
-        sys.exit(f"Error: {error}")
 
 
 wildcard_constraints:
@@ -30,7 +40,10 @@ wildcard_constraints:
 def project():
     resources, request = workflow.resource_settings, workflow.dag_settings
     cores = resources.nodes or resources.cores or 1
-    return paths.Project(sweep, cores, anew=request.forceall or "simulate" in request.forcerun)
+    use_arrays_only_without_a_job_limit()
+    anew = request.forceall or "simulate" in request.forcerun
+    with plain_errors():
+        return paths.Project(sweep, cores, anew, cluster=workflow.non_local_exec).planned()
 
 
 def everything(wildcards):
@@ -60,6 +73,14 @@ def cubes_to_judge(wildcards):
     if project().scorecard_outdated():
         workflow.dag.forcefiles.add(paths.SCORECARD)
     return [paths.CUBE.format(study=study) for study in sweep.studies]
+
+
+def start_run():
+    global lock
+    keep_old_cubes_in_place()
+    with plain_errors():
+        lock = lock_results()
+        project().write_requests()
 
 
 def report_warnings():

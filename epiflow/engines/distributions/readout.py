@@ -67,6 +67,8 @@ def simulate(
                 found = solution.checks()
             except UnsolvableError as error:
                 readout, found = _Readout(process), {error.args[0]: 1.0}
+            except (ArithmeticError, np.linalg.LinAlgError):
+                readout, found = _Readout(process), {"failed": 1.0}
             records = readout.records()
         for name in checks:
             records |= check_records(name, np.array([found.get(name, 0.0)]))

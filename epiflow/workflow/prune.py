@@ -1,0 +1,50 @@
+"""Finding the files that no config needs any more."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from epiflow.sweep.store import Index, Store
+from epiflow.sweep.study import Study
+from epiflow.workflow.project import SHARD, SHARD_LOG, SHARD_REQUEST, STORE
+
+_RESULTS = Path(STORE).parent
+
+
+def unneeded_files(studies: Iterable[Study]) -> dict[str, list[Path]]:
+    """By kind. A shard stays whole if any of its units is needed."""
+    by_task = defaultdict(list)
+    for study in studies:
+        by_task[study.task.key].append(study)
+    needed = {path for group in by_task.values() for path in _needed_shards(group)}
+    logs = {Path(SHARD_LOG.format(task=x.parent.name, shard=x.stem)) for x in needed}
+    return {
+        "shards": [path for path in _matching(SHARD) if path not in needed],
+        "logs of shards": [path for path in _matching(SHARD_LOG) if path not in logs],
+        "files left by interrupted runs": [
+            *_matching(SHARD_REQUEST),
+            *_RESULTS.rglob(".*.partial"),
+        ],
+    }
+
+
+def remove(files: Iterable[Path]) -> None:
+    for path in files:
+        path.unlink(missing_ok=True)
+        with suppress(OSError):
+            path.parent.rmdir()  # only if that was its last file
+
+
+def _needed_shards(studies: list[Study]) -> Iterator[Path]:
+    wanted = Index(np.concatenate([study.unit_keys() for study in studies]))
+    for path, keys in Store(Path(STORE)).contents(studies[0].task):
+        if (wanted.positions(keys) >= 0).any():
+            yield path
+
+
+def _matching(pattern: str) -> list[Path]:
+    hexadecimal = "[0-9a-f]" * 32
+    return sorted(Path().glob(pattern.format(task=hexadecimal, shard=hexadecimal)))
