@@ -1,5 +1,6 @@
 """Helpers shared by the tests."""
 
+import copy
 import json
 import os
 import re
@@ -56,6 +57,11 @@ class Project:
             shutil.copytree(ROOT / name, folder / name)
         for name in ("Snakefile", "environment.yml"):
             shutil.copy(ROOT / name, folder)
+
+    def copy(self, folder):
+        twin = copy.copy(self)
+        twin.folder = shutil.copytree(self.folder, folder, dirs_exist_ok=True)
+        return twin
 
     def configure(self, config, path="config/config.yaml"):
         text = (

@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import epiflow
-from epiflow.sweep import collect
+from epiflow.sweep import collect, gather
+from epiflow.sweep.plan import Planner
 from epiflow.sweep.store import Store
 
 from support import EXAMPLE_MODEL, MODELS, stored_units, study
@@ -106,7 +107,7 @@ def test_collecting_in_slabs_and_through_scratch_files_changes_nothing(tmp_path,
         | {"grid": {"R0": [1.2, 1.5, 2], "mu": [0.02, 0.1, 0.2]}, "store": tmp_path}
     )
     whole = epiflow.run(**keys)
-    monkeypatch.setattr(collect, "_MEMORY_BYTES", 0)
+    monkeypatch.setattr(gather, "_MEMORY_BYTES", 0)
     for slab_bytes in (1, 5 * 2**20, 14 * 2**20):
         monkeypatch.setattr(collect, "_SLAB_BYTES", slab_bytes)
         xarray.testing.assert_identical(epiflow.run(**keys), whole)
@@ -148,10 +149,11 @@ def test_each_wanted_unit_is_stored_or_planned_exactly_once(
         }
 
     store = Store(tmp_path_factory.mktemp("store"))
-    for plan in make_plan(studies(stored), store, 1, 1).values():
-        for job in plan.own:
+    for one in studies(stored).values():
+        for job in Planner(store, 1, 1).plan(one).own:
             job.shard().write(job.path, {})
-    plans = make_plan(studies(wanted), store, cores, seconds)
+    planner = Planner(store, cores, seconds)
+    plans = {name: planner.plan(one) for name, one in studies(wanted).items()}
     planned = [
         (tau, look, int.from_bytes(key[:4].ljust(4, b"\0")))
         for plan in plans.values()
@@ -162,4 +164,4 @@ def test_each_wanted_unit_is_stored_or_planned_exactly_once(
     for name, one in studies(wanted).items():
         jobs = [*plans[name].own, *plans[name].shared]
         available = np.concatenate([store.keys(one.task), *(job.keys for job in jobs)])
-        assert np.isin(wanted_keys(one), available).all()
+        assert np.isin(one.unit_keys(), available).all()

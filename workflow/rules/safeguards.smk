@@ -2,10 +2,12 @@
 
 import os
 
-# Every task of a job array starts as a copy of the first, and would fail if it finished before that
-# one. The main process still checks each shard.
-if not workflow.is_main_process and "SLURM_ARRAY_TASK_ID" in os.environ:
-    workflow.remote_execution_settings.immediate_submit = True
+
+def let_array_tasks_end_in_any_order():
+    """Each task starts as a copy of the array's first, and would fail if it ended before that one's
+    shard appeared. The main process still checks every shard."""
+    if not workflow.is_main_process and "SLURM_ARRAY_TASK_ID" in os.environ:
+        workflow.remote_execution_settings.immediate_submit = True
 
 
 def keep_old_cubes_in_place():

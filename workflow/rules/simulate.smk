@@ -7,6 +7,11 @@ def need(resource):
     return amount
 
 
+def shard_request(wildcards):
+    let_array_tasks_end_in_any_order()
+    return paths.SHARD_REQUEST.format(**wildcards)
+
+
 rule simulate:
     """Compute one shard: many points, sized by their estimated cost."""
     output:
@@ -21,7 +26,7 @@ rule simulate:
         runtime=need("runtime"),
     params:
         job=JOB,
-        request=paths.SHARD_REQUEST,
+        request=shard_request,
     message:
         "Simulating shard {wildcards.shard}"
     shell:
