@@ -39,7 +39,7 @@ def test_a_shard_of_a_newer_format_is_refused_and_kept(tmp_path, monkeypatch):
     with monkeypatch.context() as future:
         future.setattr(shard, "FORMAT_VERSION", 2)
         epiflow.run("sis", store=tmp_path, **SMALL)
-    with pytest.raises(EpiflowError, match="format_version 2.*upgrade epiflow"):
+    with pytest.raises(EpiflowError, match=r"format_version 2.*upgrade epiflow"):
         epiflow.run("sis", store=tmp_path, **SMALL)
     assert len(list(tmp_path.glob("*/*.npz"))) == 1
 

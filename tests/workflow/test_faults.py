@@ -85,6 +85,7 @@ def test_truncated_and_corrupt_shards_alone_are_computed_again(runs, tmp_path):
     project.snakemake()
     assert project.cube_bytes() == grown.cube_bytes()
     assert [path.stat().st_ino for path in sound] == inodes
+    truncated.unlink()
     assert project.units == 4
 
 

@@ -1,12 +1,10 @@
 # Three places where Snakemake or its Slurm plugin would otherwise lose work or hang.
 
-import os
-
 
 def let_array_tasks_end_in_any_order():
     """Each task starts as a copy of the array's first, and would fail if it ended before that one's
     shard appeared. The main process still checks every shard."""
-    if not workflow.is_main_process and "SLURM_ARRAY_TASK_ID" in os.environ:
+    if getattr(workflow.executor_settings, "array_execs", None):
         workflow.remote_execution_settings.immediate_submit = True
 
 
