@@ -3,7 +3,7 @@ CORES ?= all
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run test lint reference lock
+.PHONY: run test lint bench reference lock
 
 run: $(READY)  ## Run the studies of config/config.yaml
 	$(BIN)/snakemake --cores $(CORES)
@@ -17,6 +17,10 @@ lint: $(READY)
 	$(BIN)/mypy
 	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
+
+bench: $(READY) .venv-bench/.ready  ## Time epiflow beside its peers; needs Linux and g++
+	$(BIN)/python benchmarks/compare.py
+	$(BIN)/python benchmarks/sweeps.py
 
 reference: $(READY)  ## Regenerate the JSON Schemas and the key tables
 	$(BIN)/python docs/make_reference.py
@@ -32,4 +36,9 @@ $(READY): pyproject.toml requirements.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --compile --no-deps --requirement requirements.txt --editable .
 	$(BIN)/python -m compileall -q epiflow
+	touch $@
+
+.venv-bench/.ready: benchmarks/requirements.txt
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install --quiet --requirement $<
 	touch $@

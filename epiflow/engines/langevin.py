@@ -51,7 +51,7 @@ ENGINE = Engine(
             "approximation, which then overstates early extinction; check against gillespie",
         ),
     },
-    seconds=partial(runs.seconds, scheme=SCHEME, per_term=2.5e-10),
+    seconds=partial(runs.seconds, scheme=SCHEME, per_term=1.2e-10),
     simulate=_simulate,
     objection=Survey.continuum_of_events,
     alternatives=("sde", "ode"),

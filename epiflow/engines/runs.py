@@ -1,6 +1,7 @@
 """Driving a compiled kernel through time, for the engines that follow single runs."""
 
 import math
+import time
 from collections.abc import Mapping
 
 import numpy as np
@@ -27,6 +28,9 @@ CHECKS = {
     ),
     "failed": FAILED,
 }
+
+# For the log of a job.
+CPU_SECONDS = {"kernels": 0.0}
 
 _BATCH_BYTES = 100 * 2**20
 _BATCH_POINTS = 4096
@@ -79,8 +83,8 @@ class _Batch:
         if scheme.events:
             self.work[:, 0, block.runs :] = np.nan  # unwanted runs are skipped, as failed ones are
         self.stops = np.empty((self.points, len(layout.stops)))
-        for column, time in enumerate(layout.stops):
-            self.stops[:, column] = self._constant(time)
+        for column, stop in enumerate(layout.stops):
+            self.stops[:, column] = self._constant(stop)
         self.snapshots = self._frames(len(layout.stops))
 
     def run(self, progress: Progress) -> Records:
@@ -97,6 +101,7 @@ class _Batch:
         taken = 0
         for first in range(0, clock.steps, chunk):
             last = min(first + chunk, clock.steps)
+            started = time.process_time()
             kernel.advance(
                 (first, last, clock.steps, clock.stride),
                 (clock.step, clock.stop, float(self.task.calculus == "ito")),
@@ -108,6 +113,7 @@ class _Batch:
                 _flat_frames(samples),
                 draws,
             )
+            CPU_SECONDS["kernels"] += time.process_time() - started
             if recorders:
                 # A chunk's first frame is the last of the chunk before, except at t = 0.
                 offset, reached = (
@@ -165,7 +171,7 @@ class _Batch:
         return np.broadcast_to(evaluate(expression, values), self.points)
 
     def _values(
-        self, frames: Array, rows: tuple[str, ...], time: Array | float
+        self, frames: Array, rows: tuple[str, ...], t: Array | float
     ) -> dict[str, Array | float]:
         """Every name's value, in shapes that broadcast to (point, frame, lane)."""
         parameters = self.parameters.T[:, :, None, None]
@@ -175,7 +181,7 @@ class _Batch:
         return {
             **dict(zip(self.task.system.parameters, parameters, strict=True)),
             **state,
-            TIME: time,
+            TIME: t,
         }
 
     def _spread(self, values: Array, frames: int) -> Array:

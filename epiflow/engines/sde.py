@@ -25,7 +25,7 @@ ENGINE = Engine(
     revision=1,
     sampled=True,
     checks=runs.CHECKS,
-    seconds=partial(runs.seconds, scheme=SCHEME, per_term=1.2e-10),
+    seconds=partial(runs.seconds, scheme=SCHEME, per_term=6e-11),
     simulate=partial(runs.simulate, scheme=SCHEME),
     white_noise=True,
 )

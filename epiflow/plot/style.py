@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+import matplotlib.style
 import numpy as np
-import seaborn
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
@@ -13,11 +13,12 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from epiflow.model.evaluate import Array
 from epiflow.plot import labels
 
-BLUE, ORANGE, GREEN, RED, PURPLE = seaborn.color_palette("colorblind")[:5]
+# Safe for colour-blind readers.
+BLUE, ORANGE, GREEN, RED, PURPLE = "#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc"
 INK, GREY = "0.1", "0.55"
 LINES = ("-", "--", "-.", ":")
 HEAT = "viridis"
-DENSITY = "rocket_r"
+DENSITY = "magma_r"
 # Half the width of a 95% interval, in standard errors.
 Z95 = 1.96
 # Values that span more than this factor are drawn on a log scale.
@@ -25,24 +26,30 @@ LOG_SPAN = 30
 
 
 def use_theme() -> None:
-    seaborn.set_theme(
-        context="paper",
-        style="ticks",
-        palette="colorblind",
-        font="DejaVu Sans",
-        rc={
-            "axes.spines.top": False,
-            "axes.spines.right": False,
+    """Matplotlib ships seaborn's styles. Importing seaborn would double the time of a small job."""
+    matplotlib.style.use(["default", "seaborn-v0_8-paper", "seaborn-v0_8-ticks"])
+    matplotlib.rcParams.update(
+        {
+            "axes.formatter.limits": (-4, 6),
             "axes.formatter.use_mathtext": True,
             "axes.formatter.useoffset": False,
-            "axes.formatter.limits": (-4, 6),
+            "axes.labelsize": 9.6,
+            "axes.linewidth": 1,
+            "axes.prop_cycle": matplotlib.cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE]),
+            "axes.spines.right": False,
+            "axes.spines.top": False,
             "figure.constrained_layout.h_pad": 0.07,
             "figure.constrained_layout.w_pad": 0.07,
-            "legend.frameon": False,
+            "font.family": "DejaVu Sans",
+            "font.size": 9.6,
+            "legend.fontsize": 8.8,
             "lines.linewidth": 1.3,
+            "lines.markeredgewidth": 1,
             "pdf.fonttype": 42,
             "savefig.dpi": 200,
-        },
+            **{f"{axis}tick.labelsize": 8.8 for axis in "xy"},
+            **{f"{axis}tick.major.size": 4.8 for axis in "xy"},
+        }
     )
 
 
@@ -66,11 +73,7 @@ def wrapped_panels(count: int, most_columns: int = 3, **shared: Any) -> tuple[Fi
 
 def ordered_colours(count: int) -> list[Any]:
     """Colours that darken in order, so that they also read in grey."""
-    return (
-        [BLUE]
-        if count == 1
-        else list(seaborn.color_palette(HEAT, as_cmap=True)(np.linspace(0.85, 0, count)))
-    )
+    return [BLUE] if count == 1 else list(matplotlib.colormaps[HEAT](np.linspace(0.85, 0, count)))
 
 
 def finish(figure: Figure, context: Sequence[str], legend_columns: int = 0) -> Figure:

@@ -5,8 +5,10 @@ Each stage imports only what it needs, since a short job would otherwise be most
 
 from __future__ import annotations
 
+import gc
 import json
 import logging
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -22,12 +24,14 @@ logger = logging.getLogger("epiflow")
 
 
 def simulate(request: Path, destination: Path) -> None:
+    from epiflow.engines.runs import CPU_SECONDS
     from epiflow.sweep.progress import ProgressReport
     from epiflow.sweep.shard import Shard
 
     shard = Shard.read(request)
     logger.info("%d units under %s", len(shard.keys), shard.task.engine)
     shard.compute(destination, ProgressReport(len(shard.keys)))
+    logger.info("%.2f s of CPU in kernels", CPU_SECONDS["kernels"])
 
 
 def collect(request: Path, store: Path, cube: Path, table: Path) -> None:
@@ -89,4 +93,9 @@ def main(stage: str, log: str, *paths: str) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    # A job is one core's work, and its imports make no garbage worth looking for.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    gc.set_threshold(100_000)
+    status = main(*sys.argv[1:])
+    gc.freeze()  # spares the last collection at exit
+    sys.exit(status)

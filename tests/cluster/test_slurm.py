@@ -76,7 +76,8 @@ def test_cancelled_jobs_are_retried_with_more_time_and_memory(
     assert project.cube_bytes() == local_cube
     assert project.units == 4
     assert {job[4] for job in submitted()} == {"6:00", "12:00"}
-    assert len({job[3] for job in submitted()}) == 2
+    memory = [int(job[3].removesuffix("M")) for job in submitted()]
+    assert max(memory) == pytest.approx(2 * min(memory), rel=0.01)
 
 
 def test_a_sweep_cancelled_for_good_continues_on_the_laptop(project, local_cube, submitted):

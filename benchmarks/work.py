@@ -1,0 +1,65 @@
+"""The problems that every tool solves, and how a tool is timed. Needs NumPy alone."""
+
+import json
+import sys
+import time
+
+import numpy as np
+
+# endemic: the mean and the standard deviation of j at the end, to 0.5%.
+R0S, MU, SIGMA, STOP, RUNS = np.linspace(1.1, 2, 32), 0.02, 0.1, 1000, 4096
+ONE_R0, ONE_POINT_RUNS = np.array([1.3]), 32768
+ENDEMIC_TOLERANCE = 0.005
+# The heatmap of resurgence: the mean of ΔR, to 0.1%.
+STRENGTHS, DURATIONS, MAP_RUNS = np.linspace(0, 1, 21), np.linspace(1, 7, 13), 1024
+MAP_TOLERANCE, MAP_STEPS = 0.001, (4, 2, 1, 0.5, 0.25, 0.125)
+# SIR, event by event: the mean final size.
+SIR, SIR_STOP, SIR_RUNS = {"N": 10_000, "I0": 100, "beta": 0.3, "gamma": 0.1}, 200, 4096
+
+# Explicit Runge–Kutta schemes: the rows of each tableau, its weights last.
+TABLEAUS = {
+    "Euler": [[1]],
+    "Heun": [[1], [1 / 2, 1 / 2]],
+    "Bosh3": [[1 / 2], [0, 3 / 4], [2 / 9, 1 / 3, 4 / 9]],
+    "RK4": [[1 / 2], [0, 1 / 2], [0, 0, 1], [1 / 6, 1 / 3, 1 / 3, 1 / 6]],
+}
+
+
+def runge_kutta(scheme, slope, state, step):
+    """`slope` takes the share of the step that has passed, and a list of variables."""
+    slopes, stage, share = [], state, 0
+    for row in TABLEAUS[scheme]:
+        slopes.append(slope(share, stage))
+        share, stage = sum(row), state
+        for weight, k in zip(row, slopes, strict=True):
+            if weight:
+                stage = [x + (weight * step) * dx for x, dx in zip(stage, k, strict=True)]
+    return stage
+
+
+def timed(solve, repeats):
+    """The first call is timed apart, since it compiles."""
+    seconds = []
+    for _ in range(1 + repeats):
+        started = time.perf_counter()
+        answer = solve()
+        seconds.append(time.perf_counter() - started)
+    compiling = max(0, seconds[0] - np.median(seconds[1:]))
+    return {"seconds": seconds[1:], "compile": compiling, **answer}
+
+
+def answer(mean, sd, runs, steps, method):
+    """`steps` counts the steps or events of all runs of all points."""
+    return {
+        "mean": np.ravel(mean).tolist(),
+        "sd": np.ravel(sd).tolist(),
+        "runs": runs,
+        "steps": float(steps),
+        "method": method,
+    }
+
+
+def serve(*tasks):
+    """Run the task that the command line names, on its JSON argument, and print JSON."""
+    task = {task.__name__: task for task in tasks}[sys.argv[1]]
+    print(json.dumps(task(**json.loads(sys.argv[2]))))
