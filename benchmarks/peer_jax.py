@@ -50,6 +50,16 @@ def scan(R0, scheme, step, stop, runs, fine=1):
     return state[1], [total / steps for total in totals]
 
 
+class ScalarNoise(diffrax.ControlTerm):
+    """Lets the state be a tuple, so that each variable is an array of its own."""
+
+    def prod(self, vf, control):
+        return tuple(amplitude * control for amplitude in vf)
+
+    def vf_prod(self, t, y, args, control):
+        return self.prod(self.vf(t, y, args), control)
+
+
 @partial(jax.jit, static_argnames=("scheme", "step", "stop", "runs"))
 def vmapped(R0, scheme, step, stop, runs):
     def one(R0, key):
@@ -57,10 +67,10 @@ def vmapped(R0, scheme, step, stop, runs):
             return (*slope(scheme, R0, 0, y[0], y[1]), y[0], y[1])
 
         def diffusion(t, y, _):
-            return (-SIGMA * y[0] * y[1], SIGMA * y[0] * y[1], 0.0, 0.0)
+            return (-SIGMA * y[0] * y[1], SIGMA * y[0] * y[1], 0 * y[2], 0 * y[3])
 
         # The fastest path that diffrax offers, valid at a constant step.
-        noise = diffrax.ControlTerm(diffusion, diffrax.UnsafeBrownianPath((), key))
+        noise = ScalarNoise(diffusion, diffrax.UnsafeBrownianPath((), key))
         terms = diffrax.MultiTerm(diffrax.ODETerm(drift), noise)
         solver, y0 = getattr(diffrax, scheme)(), (*start(R0), 0.0, 0.0)
         ys = diffrax.diffeqsolve(
