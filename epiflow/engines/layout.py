@@ -21,7 +21,7 @@ from epiflow.model.expression import (
 )
 from epiflow.model.system import Flow
 
-FLAGS = ("coarse_step", "capped_flow", "negative_rate", "memo", "hazard")
+FLAGS = ("coarse_step", "capped_flow", "negative_rate", "memo")
 
 
 class Scheme(NamedTuple):

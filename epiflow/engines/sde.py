@@ -1,7 +1,7 @@
 """`sde`: noise on rates, Ornstein–Uhlenbeck or white, in Itô's or Stratonovich's calculus.
 
 Each noise is replaced by its exact mean over the step, and the ODE that results takes one classical
-Runge–Kutta step. For white noise this converges to Stratonovich's solution (Wong and Zakai), and to
+Runge–Kutta step, or up to eight while rates are fast. For white noise this converges to Stratonovich's solution (Wong and Zakai), and to
 Itô's once the rates carry the correction term.
 
 The order is 4 without noise and 2 with Ornstein–Uhlenbeck noise. With white noise the strong order

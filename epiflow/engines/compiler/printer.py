@@ -134,5 +134,7 @@ class _IntervalBody(_Body):
             return reduce(lambda a, b: f"intervals.{name}({a}, {b})", parts)
         if term.is_Pow and term.exp == -1:
             return f"intervals.reciprocal({self.value(term.base)})"
+        if term.is_Pow and term.exp == 2:
+            return f"intervals.square({self.value(term.base)})"
         name = "power" if term.is_Pow else type(term).__name__
         return f"intervals.{name}({', '.join(map(self.value, term.args))})"

@@ -32,7 +32,7 @@ _HEADER = """import math
 
 import numpy as np
 
-from epiflow.engines.kernels import intervals
+from epiflow.engines.kernels import intervals, pack_series
 from epiflow.engines.kernels.primitives import inline, larger, select"""
 
 
@@ -117,7 +117,6 @@ class _Writer:
             "CAPPED_ROW": dynamics.rows.index("#capped_flow"),
             "MEMO_ROW": dynamics.rows.index("#memo"),
             "NEGATIVE_ROW": dynamics.rows.index("#negative_rate"),
-            "HAZARD_ROW": dynamics.rows.index("#hazard"),
             "CHANGES": f"np.array({self.changes})",
         }
         return "\n".join(f"{name} = {value}" for name, value in sizes.items())

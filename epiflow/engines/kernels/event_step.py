@@ -1,15 +1,22 @@
-"""One step of a block of runs, event by event.
-
-A run keeps the part of its unit exponential that it has not used yet, so steps cost it no draws.
-"""
+"""One step of a block of runs, event by event. The runs of a pack take their events together."""
 
 import math
 from typing import TYPE_CHECKING
 
 from numba.cpython.unsafe.tuple import tuple_setitem
 
-from epiflow.engines.kernels.primitives import Values, compiled, inline, plus, scratch, select
-from epiflow.engines.kernels.random import EVENT_DRAWS, event_normal, fill_event_draws
+from epiflow.engines.kernels.packs import WIDTH, anywhere, pack_at
+from epiflow.engines.kernels.primitives import (
+    Values,
+    inline,
+    larger,
+    like,
+    plus,
+    scratch,
+    select,
+    smaller,
+)
+from epiflow.engines.kernels.random import EVENT_DRAWS, fill_event_draws
 from epiflow.model.evaluate import Array
 
 if TYPE_CHECKING:
@@ -18,10 +25,8 @@ if TYPE_CHECKING:
         COLOURED,
         EVENTS,
         FLOWS,
-        HAZARD_ROW,
         LANES,
         MEANS_ROW,
-        MEMO_ROW,
         NEGATIVE_ROW,
         PITCH,
         STEADY,
@@ -39,15 +44,16 @@ if TYPE_CHECKING:
         watched,
     )
     from epiflow.engines.kernels.noise import ornstein_uhlenbeck
-    from epiflow.engines.kernels.watchers import watch
+    from epiflow.engines.kernels.watchers import watch_instant
 
-# A run that explodes is stopped here.
-MOST_EVENTS = 4e9
+# A run that explodes is stopped after this many events in one step.
+MOST_EVENTS = 2**30
 # The ceiling allows for noise this many standard deviations out, which 1 candidate in 10¹⁵ exceeds.
 SIGMAS = 8.0
+SCRATCH = (2 + COLOURED) * EVENT_DRAWS
 
 
-@compiled
+@inline
 def take_step(
     work: Array,
     draws: Array,
@@ -58,84 +64,72 @@ def take_step(
     inspect: bool,
 ) -> None:
     midpoint, taus = 0.5 * (start + end), correlation_times(fixed)
-    first, last = coefficients(start, midpoint, fixed), coefficients(end, midpoint, fixed)
     ranges = coefficient_ranges((start, end), midpoint, fixed)
     reach = advance_noise_ends(work, draws, taus, end - start)
-    waits, choices = scratch(EVENT_DRAWS), scratch(EVENT_DRAWS)
-    for lane in range(LANES):
-        x, t, now, run = load(work, lane), start, first, stream[1] * LANES + lane
-        if math.isnan(x[0]):
-            continue
-        noise, noise_end = load_noise(work, lane), load_noise_end(work, lane)
+    chance = scratch(SCRATCH)
+    for first in range(0, LANES, WIDTH):
+        lane, first_run = pack_at(first), stream[1] * LANES + first
+        x = load(work, lane)
+        # A run waits at `end` for the rest of its pack, as does one that has failed.
+        t = select(x[0] == x[0], start, end)
+        now = coefficients(t, midpoint, fixed)
+        noise, noise_end = like(t, load_noise(work, lane)), load_noise_end(work, lane)
         low, high = noise_range(noise, noise_end, reach)
-        hazard, used = work[HAZARD_ROW * PITCH + lane], int(work[MEMO_ROW * PITCH + lane])
-        if not used:
-            fill_event_draws(waits, choices, 1, stream[0], run, 0)
-            hazard, used = waits[0], 1
-        cursor = filled = 0
-        while True:
-            before = after = rates(x, noise, now)
-            look(work, lane, x, noise, now, t)
-            ceiling = total(before) if STEADY else total(rate_ranges(x, low, high, ranges))
-            arrival = t + hazard / ceiling
-            reached = min(arrival, end)
-            if not STEADY and arrival < end:
-                now = coefficients(arrival, midpoint, fixed)
-                gaps = (arrival - t, end - arrival)
-                noise = bridged(noise, noise_end, taus, gaps, (stream[0], run, used))
-            elif not STEADY:
-                now, noise = last, noise_end
+        event = drawn = cursor = 0
+        while anywhere(t < end):
+            if event == drawn:
+                count = min(1 + event // 4, EVENT_DRAWS // WIDTH)
+                fill_event_draws(chance, COLOURED, count, stream[0], first_run, start, event)
+                drawn, cursor = event + count, 0
+            before = after = like(t, rates(x, noise, now))
+            watch_instant(work, lane, like(t, watched(x, noise, now)), t)
+            ceiling = total(before if STEADY else like(t, rate_ranges(x, low, high, ranges)))
+            arrival = t + chance[pack_at(cursor)] / ceiling
+            arrives = arrival < end
+            reached = select(arrives, arrival, end)
             if not STEADY:
-                after = rates(x, noise, now)
-                look(work, lane, x, noise, now, reached)
-            if not ceiling < math.inf or any_negative(after):
-                x = failed(work, lane, x, after)
-                break
-            x = integrated(x, plus(before, 1.0, after), (reached - t) / 2)
-            if not arrival < end:
-                hazard = max(hazard - ceiling * (end - t), 1e-300)
-                break
-            if cursor == filled:
-                if used > MOST_EVENTS:
-                    x = failed(work, lane, x, after)
-                    break
-                cursor, filled = 0, int(min(EVENT_DRAWS / 16, ceiling * (end - t) / 16 + 1)) * 16
-                fill_event_draws(waits, choices, filled, stream[0], run, used)
-            new = moved(x, fired(after, choices[cursor] * ceiling), 1.0)
-            if overdrawn(new):
-                work[CAPPED_ROW * PITCH + lane] = 1
-            else:
-                x = new
-            t, hazard, cursor, used = arrival, waits[cursor], cursor + 1, used + 1
+                now = coefficients(reached, midpoint, fixed)
+                bridge = bridged(noise, noise_end, taus, (reached - t, end - reached), chance, cursor)
+                noise = select(arrives, bridge, noise_end)
+                after = like(t, rates(x, noise, now))
+                watch_instant(work, lane, like(t, watched(x, noise, now)), reached)
+            x = integrated(x, plus(before, 1.0, after), (reached - t) * 0.5)
+            choice = select(arrives, chance[pack_at(EVENT_DRAWS + cursor)] * ceiling, math.inf)
+            new = moved(x, fired(after, choice), 1.0)
+            sound = (ceiling < math.inf) & (lowest(after) > -1e-12) & (event < MOST_EVENTS)
+            failed = ~sound & (t < end)
+            if anywhere(overdrawn(new) | failed):
+                work[CAPPED_ROW * PITCH + lane] += overdrawn(new)
+                work[NEGATIVE_ROW * PITCH + lane] += failed & (lowest(after) <= -1e-12)
+                new = select(failed, plus(x, math.nan, x), select(overdrawn(new), x, new))
+                reached = select(failed, end, reached)
+            x, t, event, cursor = new, reached, event + 1, cursor + WIDTH
         store(work, lane, x)
-        work[HAZARD_ROW * PITCH + lane], work[MEMO_ROW * PITCH + lane] = hazard, used
 
 
 @inline
 def total(flows: Values) -> float:
-    result = 0.0
-    for event in range(EVENTS):
-        result += select(flows[event] < 0, 0.0, flows[event])
+    result = larger(flows[0], 0.0) * (EVENTS > 0)
+    for event in range(1, EVENTS):
+        result += larger(flows[event], 0.0)
     return result
 
 
 @inline
-def any_negative(flows: Values) -> bool:
-    """Or undefined."""
-    fine = True
-    for event in range(EVENTS):
-        fine &= flows[event] > -1e-12
-    return not fine
+def lowest(flows: Values) -> float:
+    result = flows[0] * (EVENTS > 0)
+    for event in range(1, EVENTS):
+        result = smaller(result, flows[event])
+    return result
 
 
 @inline
 def fired(flows: Values, choice: float) -> Values:
     """1 for the event within whose rate `choice` falls; all 0 if it falls beyond them."""
-    below = 0.0
     for flow in range(FLOWS):
-        above = below + flows[flow] if flow < EVENTS else below
-        flows = tuple_setitem(flows, flow, select((below <= choice) & (choice < above), 1.0, 0.0))
-        below = above
+        rest = choice - flows[flow] if flow < EVENTS else choice
+        flows = tuple_setitem(flows, flow, select((choice >= 0) & (rest < 0), 1.0, 0.0))
+        choice = rest
     return flows
 
 
@@ -146,20 +140,6 @@ def integrated(x: Values, flows: Values, duration: float) -> Values:
         variable = flow + VARIABLES - FLOWS
         x = tuple_setitem(x, variable, x[variable] + flows[flow] * duration)
     return x
-
-
-@inline
-def look(work: Array, lane: int, x: Values, noise: Values, now: Values, t: float) -> None:
-    seen = watched(x, noise, now)
-    watch(work, lane, (seen, seen, seen), t, 0.0)
-
-
-@inline
-def failed(work: Array, lane: int, x: Values, flows: Values) -> Values:
-    for event in range(EVENTS):
-        if flows[event] <= -1e-12:
-            work[NEGATIVE_ROW * PITCH + lane] = 1
-    return plus(x, math.nan, x)
 
 
 @inline
@@ -185,7 +165,7 @@ def advance_noise_ends(
 
 @inline
 def load_noise_end(work: Array, lane: int) -> Values:
-    values = load_noise(work, lane)
+    values = like(work[lane], load_noise(work, lane))
     for noise in range(COLOURED):
         values = tuple_setitem(values, noise, work[(VARIABLES + noise) * PITCH + lane])
     return values
@@ -195,10 +175,10 @@ def load_noise_end(work: Array, lane: int) -> Values:
 def noise_range(low: Values, high: Values, reach: tuple[Values, Values]) -> tuple[Values, Values]:
     """From the values at the ends of the step, the least and the most within it."""
     for noise in range(COLOURED):
-        least, most = min(low[noise], high[noise]), max(low[noise], high[noise])
+        least, most = smaller(low[noise], high[noise]), larger(low[noise], high[noise])
         shrink, stray = reach[0][noise], reach[1][noise]
-        low = tuple_setitem(low, noise, min(least, least * shrink) - stray)
-        high = tuple_setitem(high, noise, max(most, most * shrink) + stray)
+        low = tuple_setitem(low, noise, smaller(least, least * shrink) - stray)
+        high = tuple_setitem(high, noise, larger(most, most * shrink) + stray)
     return low, high
 
 
@@ -208,7 +188,8 @@ def bridged(
     later: Values,
     taus: Values,
     gaps: tuple[float, float],
-    place: tuple[int, int, int],
+    chance: Array,
+    cursor: int,
 ) -> Values:
     """The noises at an instant, given their values `gaps` before and after it."""
     for noise in range(COLOURED):
@@ -217,6 +198,6 @@ def bridged(
         fresh_a, fresh_b = -a * (2 + a), -b * (2 + b)
         both = fresh_a + fresh_b - fresh_a * fresh_b
         mean = (earlier[noise] * (1 + a) * fresh_b + later[noise] * (1 + b) * fresh_a) / both
-        z = event_normal(place[0], place[1], place[2], noise)
+        z = chance[pack_at((2 + noise) * EVENT_DRAWS + cursor)]
         earlier = tuple_setitem(earlier, noise, mean + math.sqrt(fresh_a * fresh_b / both) * z)
     return earlier

@@ -21,8 +21,7 @@ MEANS_ROW: int  # the first of the noises' means over the current step
 COARSE_ROW: int
 CAPPED_ROW: int
 NEGATIVE_ROW: int
-MEMO_ROW: int  # this and the next are for the step's own use
-HAZARD_ROW: int
+MEMO_ROW: int  # for the step's own use
 CHANGES: Array  # (flow, variable)
 
 def constants(parameters: Array, ito: float) -> Values:

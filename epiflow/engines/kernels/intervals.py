@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from epiflow.engines.kernels.primitives import compiled, inline, larger, select
+from epiflow.engines.kernels.primitives import compiled, inline, larger, select, smaller
 
 Interval: TypeAlias = tuple[float, float]
 
@@ -16,9 +16,17 @@ def add(a: Interval, b: Interval) -> Interval:
 
 
 @inline
+def hull(a: Interval, b: Interval) -> Interval:
+    """Of two pairs of values, in any order."""
+    return (
+        smaller(smaller(a[0], a[1]), smaller(b[0], b[1])),
+        larger(larger(a[0], a[1]), larger(b[0], b[1])),
+    )
+
+
+@inline
 def mul(a: Interval, b: Interval) -> Interval:
-    p, q, r, s = a[0] * b[0], a[0] * b[1], a[1] * b[0], a[1] * b[1]
-    return min(min(p, q), min(r, s)), max(max(p, q), max(r, s))
+    return hull((a[0] * b[0], a[0] * b[1]), (a[1] * b[0], a[1] * b[1]))
 
 
 @inline
@@ -26,16 +34,21 @@ def reciprocal(a: Interval) -> Interval:
     return select((a[0] < 0) & (a[1] >= 0), (-math.inf, math.inf), (1 / a[1], 1 / a[0]))
 
 
+@inline
+def square(a: Interval) -> Interval:
+    least = larger(larger(a[0], -a[1]), 0.0)
+    return least * least, larger(a[0] * a[0], a[1] * a[1])
+
+
 @compiled
 def power(a: Interval, b: Interval) -> Interval:
     """Away from 0 a power is monotonic in both arguments, so the corners and 0 are its extremes."""
-    low, high = math.inf, -math.inf
-    for base in (a[0], a[1], min(max(0.0, a[0]), a[1])):
-        for exponent in b:
-            value = base**exponent
-            if value == value:
-                low, high = min(low, value), max(high, value)
-    return select(a[0] < 0 <= a[1] and b[0] < 0, -math.inf, low), high
+    nearest = smaller(larger(a[0], 0.0), a[1])
+    middle = (nearest ** b[0], nearest ** b[1])
+    left = (a[0] ** b[0], a[0] ** b[1])
+    left = select((left[0] == left[0]) & (left[1] == left[1]), left, middle)  # no roots below 0
+    low, high = hull(hull(left, middle), (a[1] ** b[0], a[1] ** b[1]))
+    return select((a[0] < 0) & (a[1] >= 0) & (b[0] < 0), -math.inf, low), high
 
 
 @inline
@@ -61,7 +74,7 @@ def Equal(a: Interval, b: Interval) -> Interval:
 @inline
 def Where(condition: Interval, a: Interval, b: Interval) -> Interval:
     never, always = Equal(condition, (0.0, 0.0))[0] != 0, Equal(condition, (0.0, 0.0))[1] == 0
-    return select(always, a, select(never, b, (min(a[0], b[0]), max(a[1], b[1]))))
+    return select(always, a, select(never, b, hull(a, b)))
 
 
 @inline
@@ -81,12 +94,12 @@ def Expm1(a: Interval) -> Interval:
 
 @inline
 def log(a: Interval) -> Interval:
-    return math.log(max(a[0], 0.0)), math.log(a[1])
+    return math.log(larger(a[0], 0.0)), math.log(a[1])
 
 
 @inline
 def Log1p(a: Interval) -> Interval:
-    return math.log1p(max(a[0], -1.0)), math.log1p(a[1])
+    return math.log1p(larger(a[0], -1.0)), math.log1p(a[1])
 
 
 @inline
@@ -96,14 +109,14 @@ def tanh(a: Interval) -> Interval:
 
 @inline
 def _reaches(a: Interval, point: float, period: float) -> bool:
-    return np.floor((a[1] - point) / period) >= np.ceil((a[0] - point) / period)
+    return np.floor((a[1] - point) / period) >= -np.floor((point - a[0]) / period)
 
 
 @compiled
 def cos(a: Interval) -> Interval:
     first, last = math.cos(a[0]), math.cos(a[1])
-    low = -1.0 if _reaches(a, math.pi, 2 * math.pi) else min(first, last)
-    return low, 1.0 if _reaches(a, 0.0, 2 * math.pi) else max(first, last)
+    low = select(_reaches(a, math.pi, 2 * math.pi), -1.0, smaller(first, last))
+    return low, select(_reaches(a, 0.0, 2 * math.pi), 1.0, larger(first, last))
 
 
 @inline

@@ -26,7 +26,7 @@ from numba.extending import (
     type_callable,
 )
 
-WIDTH = 16 if llvm.get_host_cpu_features().get("avx512f") else 8
+WIDTH = int(__import__("os").environ.get("W",16)) if llvm.get_host_cpu_features().get("avx512f") else 8
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -151,28 +151,15 @@ def _lane_by_lane(function: Any) -> Callable[..., Any]:
     return emit
 
 
-def _exp(_: Any, builder: Any, x: Any) -> Any:
-    """2ᵏ times the series of exp(x − k ln 2). 2ᵏ is applied in halves, so that it can underflow."""
+@intrinsic
+def power_of_two(_: Any, k: Any) -> Any:
+    """For whole numbers from −1022 to 1023."""
 
-    def step(a: Any, b: Any, c: Any) -> Any:
-        return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        biased = builder.bitcast(builder.fadd(args[0], _DOUBLES(2.0**52 + 1023)), _INTEGERS)
+        return builder.bitcast(builder.shl(biased, _INTEGERS(52)), _DOUBLES)
 
-    for beyond, limit in (("<", _DOUBLES(-750.0)), (">", _DOUBLES(750.0))):
-        x = builder.select(builder.fcmp_ordered(beyond, x, limit), limit, x)
-    # Adding this rounds to a whole number, which the low bits then hold.
-    rounder = _DOUBLES(1.5 * 2.0**52)
-    shifted = step(x, _DOUBLES(1 / math.log(2)), rounder)
-    k = builder.fsub(shifted, rounder)
-    rest = step(k, _DOUBLES(-1.9082149292705877e-10), step(k, _DOUBLES(-0.6931471803691238), x))
-    total = _DOUBLES(1 / math.factorial(13))
-    for n in reversed(range(13)):
-        total = step(total, rest, _DOUBLES(1 / math.factorial(n)))
-    power = builder.sub(*(builder.bitcast(y, _INTEGERS) for y in (shifted, rounder)))
-    half = builder.ashr(power, _INTEGERS(1))
-    for part in (half, builder.sub(power, half)):
-        bits = builder.shl(builder.add(part, _INTEGERS(1023)), _INTEGERS(52))
-        total = builder.fmul(total, builder.bitcast(bits, _DOUBLES))
-    return total
+    return pack(pack), emit
 
 
 for _name in ("add", "sub", "mul", "truediv"):
@@ -190,14 +177,15 @@ _define(operator.add, _index, (_index, _index), _instruction("add"))
 _define(abs, pack, (pack,), lambda _, builder, x: _call(builder, "fabs", x))
 _define(math.sqrt, pack, (pack,), lambda _, builder, x: _call(builder, "sqrt", x))
 _define(np.floor, pack, (pack,), lambda _, builder, x: _call(builder, "floor", x))
-_define(math.exp, pack, (pack,), _exp)
 _define(operator.pow, pack, (pack, pack), _lane_by_lane(operator.pow))
-for _name in ("expm1", "log", "log1p", "sin", "cos", "tan", "tanh"):
+for _name in ("log", "log1p", "tan", "tanh"):
     _define(getattr(math, _name), pack, (pack,), _lane_by_lane(getattr(math, _name)))
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    kind, data = signature.args[0], args[0]
+    if isinstance(kind, types.Array):
+        data = context.make_array(kind)(context, builder, data).data
     return builder.bitcast(builder.gep(data, [args[1]]), _DOUBLES.as_pointer())
 
 
@@ -212,6 +200,7 @@ def _type_store(_: Any) -> Any:
 
 
 @lower_builtin(operator.getitem, types.Array, _Index)
+@lower_builtin(operator.getitem, types.CPointer, _Index)
 def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.load(_address(context, builder, signature, args), align=8)
 

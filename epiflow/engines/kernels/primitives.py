@@ -16,9 +16,10 @@ Values: TypeAlias = tuple[float, ...]
 # Kernels allocate nothing; without reference counting, passing an array costs nothing.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 _INTERNAL = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+INLINE_OPTIONS = _INTERNAL | {"forceinline": True}
 
 compiled = numba.njit(**_INTERNAL)
-inline = numba.njit(forceinline=True, **_INTERNAL)
+inline = numba.njit(**INLINE_OPTIONS)
 
 
 def _common(*kinds: Any) -> Any:
@@ -27,10 +28,20 @@ def _common(*kinds: Any) -> Any:
 
 
 @intrinsic
-def select(typing: Any, condition: Any, then: Any, otherwise: Any) -> Any:
-    """`then if condition else otherwise`, without a branch."""
-    kind = pack if condition == mask else typing.unify_pairs(then, otherwise)
-    return kind(condition, kind, kind), lambda _, builder, __, args: builder.select(*args)
+def select(_: Any, condition: Any, then: Any, otherwise: Any) -> Any:
+    """`then if condition else otherwise`, without a branch. Tuples are chosen whole."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        if not isinstance(then, types.BaseTuple):
+            return builder.select(*args)
+        pairs = zip(*(cgutils.unpack_tuple(builder, x) for x in args[1:]), strict=True)
+        return context.make_tuple(builder, kind, [builder.select(args[0], *x) for x in pairs])
+
+    if isinstance(then, types.BaseTuple):
+        kind = types.UniTuple(_common(condition, *then, *otherwise), len(then))
+    else:
+        kind = _common(condition, then, otherwise)
+    return kind(condition, kind, kind), emit
 
 
 @intrinsic
@@ -44,6 +55,11 @@ def larger(_: Any, a: Any, b: Any) -> Any:
 
     kind = _common(a, b)
     return kind(kind, kind), emit
+
+
+@inline
+def smaller(a: float, b: float) -> float:
+    return -larger(-a, -b)
 
 
 @intrinsic
@@ -101,4 +117,5 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
             total = builder.fadd(builder.fmul(total, x), builder.extract_value(c, i))
         return total
 
-    return types.float64(types.float64, coefficients), emit
+    kind = _common(x)
+    return kind(kind, types.UniTuple(kind, len(coefficients))), emit

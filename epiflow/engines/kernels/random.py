@@ -13,14 +13,16 @@ from numba import types, uint64
 from numba.extending import intrinsic
 
 from epiflow.engines.base import BLOCK
+from epiflow.engines.kernels.packs import WIDTH
 from epiflow.engines.kernels.primitives import compiled, from_bits, inline, polynomial, to_bits
 from epiflow.model.evaluate import Array
 
 EVENT_DRAWS = 256
 
 _PAIRS = BLOCK // 2
-# The top bits of a place keep the draws of steps, of events and of bridges apart.
-_EVENT, _BRIDGE = 1 << 62, 1 << 61
+# The top bit of a place keeps the draws of events apart from those of steps.
+_EVENT = 1 << 63
+_GOLDEN = 0x9E3779B97F4A7C15
 _ONE = 0x3FF0000000000000
 _ROOT_HALF = 0x3FE6A09E667F3BCD
 _TWO_TO_THE_52 = 0x4330000000000000
@@ -92,14 +94,24 @@ def fill_normals(out: Array, seed: int, block: int, step: int, piece: int) -> No
 
 @compiled
 def fill_event_draws(
-    waits: Array, choices: Array, count: int, seed: int, run: int, first: int
+    out: Array, noises: int, count: int, seed: int, first_run: int, start: float, first_event: int
 ) -> None:
-    """A unit exponential and a uniform for each of a run's events, from number `first` on."""
-    for i in range(count):
-        wait, choice = philox(seed, run, _EVENT + first + i)
-        waits[i], choices[i] = -logarithm(uniform(wait)), uniform(choice)
+    """For a pack of runs and `count` candidate events of the step that begins at `start`.
+
+    Each row of `out` is EVENT_DRAWS long: unit exponentials, uniforms, then each noise's normals.
+    """
+    place = to_bits(start) | uint64(_EVENT)
+    for i in range(count * WIDTH):
+        wait, choice = philox(seed, _counter(first_run, first_event, i), place)
+        out[i], out[EVENT_DRAWS + i] = -logarithm(uniform(wait)), uniform(choice)
+    for noise in range(noises):
+        key = uint64(seed) + uint64(noise + 1) * uint64(_GOLDEN)
+        for i in range(count * WIDTH):
+            normal, _ = normal_pair(key, _counter(first_run, first_event, i), place)
+            out[(2 + noise) * EVENT_DRAWS + i] = normal
 
 
 @inline
-def event_normal(seed: int, run: int, event: int, channel: int) -> float:
-    return normal_pair(seed, run, _BRIDGE + (event << 12) + channel)[0]
+def _counter(first_run: int, first_event: int, i: int) -> int:
+    event, run = uint64(i) // uint64(WIDTH), uint64(i) % uint64(WIDTH)
+    return (uint64(first_event) + event) << uint64(32) | (uint64(first_run) + run)

@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from epiflow.engines.kernels.primitives import Values, inline, select
+from epiflow.engines.kernels.primitives import Values, inline, select, smaller
 from epiflow.model.evaluate import Array
 
 if TYPE_CHECKING:
@@ -50,3 +50,15 @@ def watch(work: Array, lane: int, seen: tuple[Values, ...], start: float, durati
         time = start + select(share < 1, duration * share, share)
         cell = (FIRST_TIMES_ROW + condition) * PITCH + lane
         work[cell] = select(time < work[cell], time, work[cell])
+
+
+@inline
+def watch_instant(work: Array, lane: int, seen: Values, t: float) -> None:
+    for i in range(PEAKS):
+        cell = (VISIBLE + 2 * i) * PITCH + lane
+        higher = seen[i] > work[cell]
+        work[cell] = select(higher, seen[i], work[cell])
+        work[cell + PITCH] = select(higher, t, work[cell + PITCH])
+    for condition in range(FIRST_TIMES):
+        cell = (FIRST_TIMES_ROW + condition) * PITCH + lane
+        work[cell] = smaller(work[cell], select(seen[PEAKS + condition] != 0, t, math.inf))
