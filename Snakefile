@@ -9,6 +9,7 @@ min_version("9.27")
 
 include: "workflow/rules/plan.smk"
 include: "workflow/rules/safeguards.smk"
+include: "workflow/rules/fit.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/collect.smk"
 include: "workflow/rules/draw.smk"

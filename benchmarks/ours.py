@@ -17,6 +17,7 @@ def measured(output, step, stop, **keys):
             epiflow.run(time={"step": step, "stop": stop, "burn_in": 0}, **keys),
             keys["replicates"],
         )
+        assert not cube.warnings
         steps = cube[output].size * runs * stop / step
         return work.answer(cube[output], cube[f"{output}_sd"], runs, steps, f"RK4, step {step:g}")
 
@@ -36,7 +37,7 @@ def exact_map():
 def heatmap(exact):
     def error(step):
         cube = epiflow.run(**MAP, parameters={"sigma": 0}, replicates=1, time={"step": step})
-        return np.abs(cube.delta_R.values.ravel() / exact - 1).max()
+        return np.inf if cube.warnings else np.abs(cube.delta_R.values.ravel() / exact - 1).max()
 
     step = next(step for step in work.MAP_STEPS if error(step) <= work.MAP_TOLERANCE)
     return measured("delta_R", step, 1500, **MAP, replicates=work.MAP_RUNS)
@@ -55,6 +56,6 @@ def gillespie():
 
 
 if __name__ == "__main__":
-    # The steps here are chosen by measuring their error, which the rule of thumb cannot know.
+    # Steps that are too coarse are tried on the way to the one that is timed.
     warnings.simplefilter("ignore", epiflow.EpiflowWarning)
     work.serve(endemic, exact_map, heatmap, gillespie)

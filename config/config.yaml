@@ -227,3 +227,15 @@ studies:
     outputs:
       major: {value: final_size > N / 10, label: P, description: Chance that over a tenth are infected}
     figures: {paper: outbreak_threshold, standard: false}
+
+fits:
+
+  synthetic_outbreak:
+    description: SIR fitted to synthetic daily cases, which epiflow draws from the model itself
+    model: sir
+    parameters: {N: 10000, I0: 5}
+    synthetic: {truth: {beta: 0.45, gamma: 0.2}, reports: 70, scatter: 30}
+    match: {infection: {column: Synthetic cases, as: incidence}}
+    estimate: {beta: [0.05, 2], gamma: [0.02, 1]}
+    likelihood: negative_binomial
+    starts: 8

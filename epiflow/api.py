@@ -34,17 +34,16 @@ def run(
     # Imported here, so that `import epiflow` stays instant.
     import xarray
 
-    from epiflow.model.catalogue import load_model
     from epiflow.sweep.collect import collect
     from epiflow.sweep.config import StudyConfig
+    from epiflow.sweep.load import with_its_files
     from epiflow.sweep.store import Store
     from epiflow.sweep.study import Study
 
     with located(source="epiflow.run"):
         reference = os.fspath(model) if isinstance(model, os.PathLike) else model
         config = StudyConfig.check({"model": reference, **keys})
-        with located("model"):
-            definition = load_model(config.model)
+        definition, config = with_its_files(config, [Path()], fits={})
         study = Study(config, definition)
     with tempfile.TemporaryDirectory(prefix="epiflow-") as scratch:
         path = Path(scratch, "cube.nc")

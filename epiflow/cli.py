@@ -144,6 +144,7 @@ def _plan(options: argparse.Namespace) -> None:
     from epiflow.workflow.project import Project, checked_sweep
 
     project = Project(checked_sweep(options.configfile, _overrides(options.config)), options.cores)
+    plans = {name: project.expected_plan(name) for name in project.sweep.studies}
     summary = {
         name: {
             "points": project.sweep.studies[name].grid.size,
@@ -153,7 +154,7 @@ def _plan(options: argparse.Namespace) -> None:
             "cpu_seconds": round(sum(job.seconds for job in plan.own), 3),
             "disk_bytes": sum(job.disk_bytes for job in plan.own),
         }
-        for name, plan in project.plans.items()
+        for name, plan in plans.items()
     }
     if options.json:
         print(json.dumps(summary, indent=2))
@@ -163,5 +164,8 @@ def _plan(options: argparse.Namespace) -> None:
         *counts, seconds, size = entry.values()
         rows.append([name, *(f"{n:,}" for n in counts), duration(seconds), f"{size / 1e6:,.1f} MB"])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for name, *cells in rows:
+    for name, *cells in rows if summary else ():
         print(name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")
+    for name, fit in project.sweep.fits.items():
+        counts = sum(map(len, fit.observations.reports.values()))
+        print(f"fit {name}: {counts:,} counts, {'done' if project.is_estimated(name) else 'to do'}")

@@ -6,9 +6,11 @@ import hashlib
 import json
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+
+from epiflow.errors import EpiflowError
 
 FREE_SPACE = "free some disk space, perhaps with `epiflow prune`, and run again"
 
@@ -29,6 +31,22 @@ def atomic(path: Path) -> Iterator[Path]:
         raise
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def find_file(reference: str, folders: Sequence[Path], kind: str) -> Path:
+    """The file at `reference` in any of `folders`."""
+    try:
+        candidates = [folder / Path(reference).expanduser() for folder in folders]
+        found = {path.resolve(): path for path in candidates if path.is_file()}
+    except (OSError, RuntimeError, ValueError):
+        raise EpiflowError(f"{reference[:80]!r} is not the path of a {kind}; correct it") from None
+    if len(found) > 1:
+        both = " and ".join(map(str, found))
+        raise EpiflowError(f"{reference!r} could mean both {both}; rename or remove one")
+    if not found:
+        tried = " or ".join(dict.fromkeys(map(str, candidates)))
+        raise EpiflowError(f"there is no {kind} at {tried}; check the path")
+    return found.popitem()[1]
 
 
 def digest(content: object) -> str:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -66,11 +67,28 @@ def simulate(
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
+def observe(task: Task, parameters: Array, times: Array, scheme: Scheme) -> Array:
+    """(point, series, time) for the first run: each of the task's series, at any times."""
+    layout = Layout(task, scheme)
+    stops = np.tile(times.astype(float), (len(parameters), 1))
+    bare = replace(task, series=None)
+    with np.errstate(all="ignore"):
+        batch = _Batch(bare, scheme, layout, parameters, Block(0, 1), stops)
+        batch.run(lambda _: None)
+        return batch.at_stops()
+
+
 class _Batch:
     """Points that advance together, so that they can share each draw of the noise."""
 
     def __init__(
-        self, task: Task, scheme: Scheme, layout: Layout, parameters: Array, block: Block
+        self,
+        task: Task,
+        scheme: Scheme,
+        layout: Layout,
+        parameters: Array,
+        block: Block,
+        stops: Array | None = None,
     ) -> None:
         self.task, self.scheme, self.layout, self.block = task, scheme, layout, block
         self.parameters = np.ascontiguousarray(parameters)
@@ -82,10 +100,10 @@ class _Batch:
             self.work[:, row] = values.round() if scheme.events else values
         if scheme.events:
             self.work[:, 0, block.runs :] = np.nan  # unwanted runs are skipped, as failed ones are
-        self.stops = np.empty((self.points, len(layout.stops)))
+        self.stops = np.zeros((self.points, len(layout.stops))) if stops is None else stops
         for column, stop in enumerate(layout.stops):
             self.stops[:, column] = self._constant(stop)
-        self.snapshots = self._frames(len(layout.stops))
+        self.snapshots = self._frames(self.stops.shape[1])
 
     def run(self, progress: Progress) -> Records:
         clock, visible = self.task.clock, self.layout.dynamics.visible
@@ -134,6 +152,11 @@ class _Batch:
         for recorder in recorders:
             records |= recorder.records(outputs)
         return records
+
+    def at_stops(self) -> Array:
+        values = self._values(self.snapshots, self.layout.dynamics.visible, self.stops[..., None])
+        series = [evaluate(x, values) for x in self.layout.sampled.values()]
+        return np.stack([self._spread(x, self.stops.shape[1])[..., 0] for x in series], axis=1)
 
     def _outputs(self) -> tuple[Records, Outcomes]:
         dynamics = self.layout.dynamics

@@ -1,5 +1,6 @@
 """A model file, read and checked."""
 
+import functools
 import unicodedata
 from dataclasses import dataclass
 from typing import Self
@@ -24,6 +25,7 @@ class Model:
     defaults: dict[str, Expression]
 
     @classmethod
+    @functools.lru_cache(maxsize=32)
     def from_text(cls, text: str, source: str) -> Self:
         with located(source=source):
             file = ModelFile.check(parse_yaml(text))

@@ -41,7 +41,20 @@ NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator
 Count = Annotated[int, BeforeValidator(_not_a_switch)]
 Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float | bool)]
 Name = Annotated[str, AfterValidator(normal_name)]
+Texts = Annotated[
+    list[Text], BeforeValidator(as_list, json_schema_input_type=str | float | list[str | float])
+]
 Names = Annotated[list[Name], BeforeValidator(as_list, json_schema_input_type=str | list[str])]
+
+
+def ascending(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("write [low, high], with low below high")
+    return pair
+
+
+Interval = Annotated[tuple[Number, Number], AfterValidator(ascending)]
+Seed = Annotated[Count, Field(ge=0, lt=2**63)]
 
 
 class Schema(BaseModel):

@@ -30,14 +30,14 @@ def read_text(path: Path) -> str:
         if len(data) > MAX_BYTES:
             raise EpiflowError(f"the file exceeds the limit of {MAX_BYTES:,} bytes; split it")
         try:
-            text = data.decode(_encoding(data))
+            text = data.decode(unicode_encoding(data))
         except UnicodeDecodeError as error:
             line = data.count(b"\n", 0, error.start) + 1
             raise EpiflowError(f"line {line} is not UTF-8; save the file as UTF-8") from None
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def _encoding(data: bytes) -> str:
+def unicode_encoding(data: bytes) -> str:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
     if 0 in data[:2]:

@@ -1,7 +1,6 @@
 """Drawing all of a study's figures."""
 
 import importlib
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -27,7 +26,7 @@ def draw_study(study: Study, cube: Path, folder: Path) -> list[str]:
             # On macOS and Windows, R.pdf and r.pdf are one file.
             while name.casefold() in map(str.casefold, names):
                 name += "_"
-            _save(figure, folder / name)
+            style.save(figure, folder / name)
             names.append(name)
     (folder / DIGEST_FILE).write_text(figures_digest(study), encoding="ascii")
     return names
@@ -48,13 +47,3 @@ def figures(view: View) -> Iterator[tuple[str, Figure]]:
         yield "spectrum", spectrum_figure(view)
     if study.task.density:
         yield "density", density_figure(view)
-
-
-def _save(figure: Figure, stem: Path) -> None:
-    with warnings.catch_warnings():
-        # A label in a script that the font lacks is no reason to fill the terminal.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(f"{stem}.png")
-        # The layout is settled now, and working it out takes as long as drawing.
-        figure.set_layout_engine("none")
-        figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})

@@ -42,3 +42,8 @@ def number(value: float, digits: int = 4) -> str:
         return mantissa
     power = f"$10^{{{int(text.partition('e')[2])}}}$"
     return power if mantissa == "1" else f"{mantissa}×{power}"
+
+
+def after_number(units: str) -> str:
+    """As in "0.3 /day", with the space."""
+    return " " * bool(units) + plain(units.removeprefix("1") if units.startswith("1/") else units)

@@ -1,7 +1,9 @@
 """The look that all figures share, and their choice of scales."""
 
 import re
+import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import matplotlib.style
@@ -142,3 +144,13 @@ def band(
     axes: Axes, x: Array, low: Array, high: Array, colour: Any, alpha: float, label: str = ""
 ) -> None:
     axes.fill_between(x, low, high, color=colour, alpha=alpha, linewidth=0, label=label)
+
+
+def save(figure: Figure, stem: Path) -> None:
+    with warnings.catch_warnings():
+        # A label in a script that the font lacks is no reason to fill the terminal.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(f"{stem}.png")
+        # The layout is settled now, and working it out takes as long as drawing.
+        figure.set_layout_engine("none")
+        figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})

@@ -92,12 +92,11 @@ class View:
         parts, known = [], self.parameters
         for name in filter(None, names):
             _, units, symbol = self.study.labels[name]
-            units = labels.plain(units.removeprefix("1") if units.startswith("1/") else units)
-            value = f"{labels.number(known[name], 6)} {units}" if name in known else None
+            value = name in known and labels.number(known[name], 5) + labels.after_number(units)
             parts.append(
                 f"{labels.symbol(symbol)} = {value or labels.plain(str(self._given[name]))}"
             )
-        return ", ".join(part.rstrip() for part in parts)
+        return ", ".join(parts)
 
     def context(self, *also: str) -> list[str]:
         """What a reader needs to know to reproduce the figure, phrase by phrase."""

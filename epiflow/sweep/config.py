@@ -15,17 +15,21 @@ from pydantic import (
     model_validator,
 )
 
+from epiflow.fit.config import FitConfig
 from epiflow.model.schema import Calculus, EngineName, Formula, Output, Replicates, Time
 from epiflow.model.validation import (
     Count,
+    Interval,
     Name,
     Names,
     NotNegative,
     Number,
     Positive,
     Schema,
+    Seed,
     Text,
     as_list,
+    ascending,
 )
 
 MAX_POINTS = 10_000_000
@@ -82,15 +86,6 @@ Axis = Annotated[
 ]
 
 
-def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
-    if pair[0] >= pair[1]:
-        raise ValueError("write [low, high], with low below high")
-    return pair
-
-
-Interval = Annotated[tuple[Number, Number], AfterValidator(_ascending)]
-
-
 class SpectrumOptions(Schema):
     """A power spectrum over the time after the burn-in. A bare name stands for `of`."""
 
@@ -101,7 +96,7 @@ class SpectrumOptions(Schema):
     segment: Positive | None = None
     """The duration of each Welch segment. Longer ones resolve finer detail; shorter ones average
     more. By default the whole record, up to 4096 samples."""
-    band: Annotated[tuple[NotNegative, NotNegative], AfterValidator(_ascending)] | None = None
+    band: Annotated[tuple[NotNegative, NotNegative], AfterValidator(ascending)] | None = None
     """The angular frequencies, [low, high], that `omega_peak` and `omega_mean` look at. By default
     all of them."""
 
@@ -186,11 +181,14 @@ class StudyConfig(Schema):
     """How to solve the model."""
     parameters: dict[Name, Formula] = {}
     """Fixed values, or expressions in other parameters, such as `I0: N / 100`."""
+    parameters_from: Text | None = None
+    """The name of a fit, or the path of its `.nc` file. Its estimates and fixed values apply,
+    unless this study sets or sweeps them."""
     grid: dict[Name, Axis] = {}
     """The values of each swept parameter. Every combination is a point."""
     replicates: Replicates | None = None
     """Runs per point."""
-    seed: Annotated[Count, Field(ge=0, lt=2**63)] = 1
+    seed: Seed = 1
     """Selects the noise. Every point sees the same noise."""
     calculus: Calculus | None = None
     """How to read white noise."""
@@ -230,26 +228,34 @@ class StudyConfig(Schema):
         return value
 
 
-def _study_names(studies: dict[str, StudyConfig]) -> dict[str, StudyConfig]:
+def _file_names(entries: dict[str, Any]) -> dict[str, Any]:
     folded: dict[str, str] = {}
-    for name in studies:
+    for name in entries:
         if not re.fullmatch(STUDY_NAME, name):
             raise ValueError(
-                f"{name!r} cannot name a study's files; use up to 80 letters, digits and _ . + -, "
+                f"{name!r} cannot name a study's or a fit's files; use up to 80 letters, digits and _ . + -, "
                 "starting with a letter or digit"
             )
         if (twin := folded.setdefault(name.casefold(), name)) != name:
             raise ValueError(f"{twin!r} and {name!r} are one file name on some systems; rename one")
-    return studies
+    return entries
 
 
 class Config(Schema):
     """The top level of a config file."""
 
-    studies: Annotated[dict[str, StudyConfig], Field(min_length=1), AfterValidator(_study_names)]
+    studies: Annotated[dict[str, StudyConfig], AfterValidator(_file_names)] = {}
     """Each name becomes a cube, a table and a folder of figures."""
+    fits: Annotated[dict[str, FitConfig], AfterValidator(_file_names)] = {}
+    """Each name becomes `results/fits/<name>.nc` and a figure beside it."""
     scorecard: bool = False
     """Write `results/claims.md`, which checks the papers' claims against the default studies."""
     shard_seconds: Positive | None = None
     """The estimated work in one simulation job: by default 15 s, or 600 s on a cluster. It never
     changes a result."""
+
+    @model_validator(mode="after")
+    def _has_work(self) -> Self:
+        if not (self.studies or self.fits):
+            raise ValueError("there is nothing to run; add `studies` or `fits`")
+        return self

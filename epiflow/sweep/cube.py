@@ -95,10 +95,7 @@ class _Writer:
             elif failures >= count:
                 continue
             if grid.axes:
-                index = np.unravel_index(first, grid.shape)
-                labels = zip(grid.axes.items(), index, strict=True)
-                place = ", ".join(f"{axis} = {values[i]:g}" for (axis, values), i in labels)
-                text = f"at {count:,} of {grid.size:,} points, such as {place}: {text}"
+                text = f"at {count:,} of {grid.size:,} points, such as {grid.place(first)}: {text}"
             messages.append(text)
         return messages
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from epiflow.model.evaluate import Array, evaluate
 from epiflow.model.expression import Expression, names
 from epiflow.model.scope import in_dependency_order
 from epiflow.sweep.config import MAX_POINTS, Range
+
+POINT = "point"
 
 
 def axis_values(axis: Range | Sequence[float]) -> Array:
@@ -47,31 +50,27 @@ def known_values(
 
 
 class Grid:
+    """Every combination of the axes' values."""
+
     def __init__(
         self,
         model: Model,
         fixed: Mapping[str, float | str],
-        axes: Mapping[str, Range | Sequence[float]],
+        varied: Mapping[str, Any],
+        section: str = "grid",
     ) -> None:
+        """`section` is the key that errors name for the varied parameters."""
         self._model = model
         self.fixed: dict[str, Expression] = {}
-        self.axes: dict[str, Array] = {}
         self._keys: dict[str, tuple[str, str]] = {}
         for typed, value in fixed.items():
             name = self._claim("parameters", typed)
             with located("parameters", typed):
                 self.fixed[name] = model.scope.constant(value)
-        for typed, axis in axes.items():
-            self.axes[self._claim("grid", typed)] = axis_values(axis)
-            if self.size > MAX_POINTS or len(self.axes) > 24:
-                raise EpiflowError(
-                    f"the grid exceeds the limit of {MAX_POINTS:,} points or 24 axes; thin it out",
-                    "grid",
-                )
-        # Each parameter's values, in a shape that broadcasts to the grid's.
-        self.values = self._completed(
-            dict(zip(self.axes, np.ix_(*self.axes.values()), strict=True))
-        )
+        named = {self._claim(section, typed): values for typed, values in varied.items()}
+        # The cube's dimensions; and the parameters, in shapes that broadcast to the cube's.
+        self.axes, self.varied = self._arranged(named)
+        self.values = self._completed(self.varied)
         self._check_bounds()
 
     @property
@@ -84,11 +83,20 @@ class Grid:
 
     def rows(self, points: Array) -> Array:
         """One row per point, with the parameters in the order of the model's system."""
-        rows = np.empty((len(points), len(self.values)))
         index = np.unravel_index(points, self.shape) if self.axes else ()
-        for column, name in enumerate(self._model.system.parameters):
-            rows[:, column] = np.broadcast_to(self.values[name], self.shape)[index]
-        return rows
+        columns = {name: np.broadcast_to(x, self.shape)[index] for name, x in self.values.items()}
+        return self._stacked(columns, len(points))
+
+    def rows_at(self, values: Array) -> Array:
+        """The same for any rows of values of the varied parameters, which are not checked."""
+        return self._stacked(
+            self._completed(dict(zip(self.varied, values.T, strict=True))), len(values)
+        )
+
+    def place(self, point: int) -> str:
+        """As in "A = 0.7, tau = 30"."""
+        row = dict(zip(self._model.system.parameters, self.rows(np.array([point]))[0], strict=True))
+        return ", ".join(f"{name} = {row[name]:g}" for name in self.varied)
 
     def evaluate(self, expression: Expression) -> Array:
         return evaluate(expression, self.values)
@@ -97,15 +105,27 @@ class Grid:
         """Refuse the grid if `holds` is false anywhere, and say where."""
         if holds.all():
             return
-        index = np.unravel_index(holds.argmin(), holds.shape)
-        places = [
-            f"{name} = {labels[i]:g}"
-            for (name, labels), i, size in zip(self.axes.items(), index, holds.shape, strict=False)
-            if size > 1 and name != subject
-        ]
-        where = f" at {', '.join(places)}" if places else ""
-        value = np.broadcast_to(values, holds.shape)[index]
+        point = int(np.broadcast_to(holds, self.shape).argmin())
+        where = f" at {self.place(point)}" if holds.size > 1 and subject not in self.varied else ""
+        value = np.broadcast_to(values, self.shape).flat[point]
         raise EpiflowError(f"{subject} is {value:.10g}{where}; {cure}", *key)
+
+    def _arranged(self, varied: Mapping[str, Any]) -> tuple[dict[str, Array], dict[str, Array]]:
+        axes: dict[str, Array] = {}
+        for name, axis in varied.items():
+            axes[name] = axis_values(axis)
+            if math.prod(map(len, axes.values())) > MAX_POINTS or len(axes) > 24:
+                raise EpiflowError(
+                    f"the grid exceeds the limit of {MAX_POINTS:,} points or 24 axes; thin it out",
+                    self._keys[name][0],
+                )
+        return axes, dict(zip(axes, np.ix_(*axes.values()), strict=True))
+
+    def _stacked(self, columns: Mapping[str, Array], size: int) -> Array:
+        rows = np.empty((size, len(columns)))
+        for column, name in enumerate(self._model.system.parameters):
+            rows[:, column] = columns[name]
+        return rows
 
     def _claim(self, section: str, typed: str) -> str:
         with located(section, typed):
@@ -115,7 +135,8 @@ class Grid:
         self._keys[name] = (section, typed)
         return name
 
-    def _completed(self, values: dict[str, Array]) -> dict[str, Array]:
+    def _completed(self, varied: Mapping[str, Array]) -> dict[str, Array]:
+        values = dict(varied)
         rest = {n: x for n, x in (self._model.defaults | self.fixed).items() if n not in values}
         for name in in_dependency_order("parameters", rest):
             values[name] = evaluate(rest[name], values) + 0.0
@@ -131,3 +152,11 @@ class Grid:
                 self.require(values >= low, values, name, f"it must be at least {low:g}", *key)
             if (high := parameter.max) is not None:
                 self.require(values <= high, values, name, f"it must be at most {high:g}", *key)
+
+
+class Points(Grid):
+    """A list of points, from columns of equal length."""
+
+    def _arranged(self, varied: Mapping[str, Any]) -> tuple[dict[str, Array], dict[str, Array]]:
+        columns = {name: np.asarray(x, dtype=float) + 0.0 for name, x in varied.items()}
+        return {POINT: np.arange(len(next(iter(columns.values()))))}, columns

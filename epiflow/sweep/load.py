@@ -1,25 +1,47 @@
 """Reading config files, with overrides from the command line on top."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from epiflow.errors import located
+import numpy as np
+
+from epiflow.errors import EpiflowError, located, unknown
+from epiflow.files import find_file
+from epiflow.fit.problem import Problem
+from epiflow.fit.transfer import fitted_values, with_values
 from epiflow.model.catalogue import load_model
 from epiflow.model.definition import Model
 from epiflow.model.yaml_file import parse_yaml, read_text, scalar
-from epiflow.sweep.config import Config
+from epiflow.sweep.config import Config, StudyConfig
 from epiflow.sweep.study import Study
 
 DEFAULT_CONFIG = Path("config/config.yaml")
+STORED_FIT = "results/store/fits/{digest}.nc"
 
 
-@dataclass(frozen=True)
+@dataclass
 class Sweep:
     source: str
     config: Config
-    studies: dict[str, Study]
+    fits: dict[str, Problem] = field(default_factory=dict)
+    studies: dict[str, Study] = field(default_factory=dict)
+    # Studies whose fit has yet to run. Until then they stand at the middle of its ranges.
+    waiting: dict[str, Problem] = field(default_factory=dict)
+
+    def add_study(self, name: str, model: Model, config: StudyConfig) -> None:
+        """Call this again for a waiting study once its fit has run."""
+        self.waiting.pop(name, None)
+        if fit := self.fits.get(config.parameters_from or ""):
+            values = fitted_values(Path(STORED_FIT.format(digest=fit.digest)))
+            if values is None:
+                self.waiting[name] = fit
+                middles = {x: float(np.mean(ends)) for x, ends in fit.config.estimate.items()}
+                values = fit.config.parameters | middles
+            config = with_values(config, model, values)
+        with located("studies", name, source=self.source):
+            self.studies[name] = Study(config, model)
 
 
 def load_sweep(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Sweep:
@@ -31,17 +53,32 @@ def load_sweep(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None
             data = merged(data, parse_yaml(read_text(path)) or {})
     source = " with ".join([*map(str, paths), *(["--config"] if overrides else [])])
     folders = [Path(), *(path.parent for path in paths)]
-    models: dict[str, Model] = {}
-    studies = {}
     with located(source=source):
-        config = Config.check(merged(data, _typed(overrides)) if overrides else data)
-        for name, study in config.studies.items():
+        sweep = Sweep(source, Config.check(merged(data, _typed(overrides)) if overrides else data))
+        for name, fit in sweep.config.fits.items():
+            with located("fits", name):
+                sweep.fits[name] = Problem.load(fit, folders)
+        for name, study in sweep.config.studies.items():
             with located("studies", name):
-                if study.model not in models:
-                    with located("model"):
-                        models[study.model] = load_model(study.model, folders)
-                studies[name] = Study(study, models[study.model])
-    return Sweep(source, config, studies)
+                sweep.add_study(name, *with_its_files(study, folders, sweep.fits))
+    return sweep
+
+
+def with_its_files(
+    config: StudyConfig, folders: Sequence[Path], fits: Mapping[str, Problem]
+) -> tuple[Model, StudyConfig]:
+    """The study's model, and its config with the contents of any other file that it names."""
+    with located("model"):
+        model = load_model(config.model, folders)
+    if config.parameters_from and config.parameters_from not in fits:
+        with located("parameters_from"):
+            if not config.parameters_from.endswith(".nc"):
+                raise EpiflowError(unknown("fit", config.parameters_from, fits))
+            values = fitted_values(find_file(config.parameters_from, folders, "fit"))
+            if values is None:
+                raise EpiflowError("this file holds no fit; name one from results/fits")
+        config = with_values(config, model, values)
+    return model, config
 
 
 def _shortened(path: Path) -> Path:

@@ -51,6 +51,30 @@ def draw(request: Path, cube: Path, folder: Path) -> None:
     logger.info("drew %s", ", ".join(draw_study(_study(request), cube, folder)) or "nothing")
 
 
+def estimate(request: Path, destination: Path) -> None:
+    from epiflow.files import atomic
+    from epiflow.fit.problem import Problem
+    from epiflow.fit.solve import solve
+
+    result = solve(Problem.from_request(json.loads(request.read_text(encoding="utf-8"))))
+    with atomic(destination) as scratch:
+        result.to_netcdf(scratch, engine="netcdf4")
+
+
+def fit(stored: Path, destination: Path) -> None:
+    import xarray
+
+    from epiflow.files import atomic
+    from epiflow.plot import style
+    from epiflow.plot.fits import fit_figure
+
+    style.use_theme()
+    result = xarray.load_dataset(stored, decode_timedelta=False)
+    style.save(fit_figure(result), destination.with_suffix(""))
+    with atomic(destination) as scratch:
+        scratch.write_bytes(stored.read_bytes())
+
+
 def scorecard(page: Path, *cubes: Path) -> None:
     from epiflow.claims.scorecard import write_scorecard
     from epiflow.sweep.cube import cube_attributes
@@ -67,7 +91,7 @@ def _study(request: Path) -> Study:
 
 
 STAGES: dict[str, Callable[..., None]] = {
-    stage.__name__: stage for stage in (simulate, collect, draw, scorecard)
+    stage.__name__: stage for stage in (simulate, collect, draw, estimate, fit, scorecard)
 }
 
 

@@ -3,28 +3,18 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from epiflow.errors import located
 from epiflow.files import atomic, digest, source_digest
+from epiflow.fit.transfer import fitted_values
 from epiflow.plot.catalogue import check_figures, figures_digest, recorded_digest
 from epiflow.sweep.cube import cube_attributes
 from epiflow.sweep.load import Sweep, load_sweep
-from epiflow.sweep.plan import CLUSTER_SHARD_SECONDS, LOCAL_SHARD_SECONDS, Job, Planner, StudyPlan
+from epiflow.sweep.plan import CLUSTER_SHARD_SECONDS, LOCAL_SHARD_SECONDS, Planner, StudyPlan
 from epiflow.sweep.store import Store
-
-STORE = "results/store"
-SHARD = STORE + "/{task}/{shard}.npz"
-SHARD_LOG = "results/logs/simulate/{task}/{shard}.log"
-CUBE = "results/cubes/{study}.nc"
-TABLE = "results/tables/{study}.csv"
-FIGURES = "results/figures/{study}"
-SCORECARD = "results/claims.md"
-# What jobs read in place of the config, which may have been edited by the time they start.
-SHARD_REQUEST = "results/.requests/{shard}.npz"
-STUDY_REQUEST = "results/.requests/{study}.json"
+from epiflow.workflow import paths
 
 
 def checked_sweep(configfiles: Sequence[Path], overrides: Mapping[str, Any]) -> Sweep:
@@ -43,88 +33,114 @@ class Project:
     def __init__(
         self, sweep: Sweep, cores: int = 1, anew: bool = False, cluster: bool = False
     ) -> None:
-        self.sweep, self._anew = sweep, anew
+        self.sweep, self._anew, self._started = sweep, anew, False
         seconds = CLUSTER_SHARD_SECONDS if cluster else LOCAL_SHARD_SECONDS
         self._planner = Planner(
-            Store(Path(STORE)), 1 if cluster else cores, sweep.config.shard_seconds or seconds, anew
+            Store(Path(paths.STORE)),
+            1 if cluster else cores,
+            sweep.config.shard_seconds or seconds,
+            anew,
         )
+        # For each study whose cube is missing, or is not the one that the config describes.
+        self.plans: dict[str, StudyPlan] = {}
+        # Of the most demanding job, since all tasks of a job array get the same.
+        self.needs = {"mem_mb": 0, "runtime": 0}
+        for name in sweep.studies:
+            if name not in sweep.waiting:
+                self._plan(name)
+        for name in sweep.fits:
+            cube_attributes(Path(paths.FIT.format(fit=name)))  # refuses a newer format
 
-    def planned(self) -> Self:
-        """Plan now, so that errors arise here rather than at first use."""
-        _ = self.plans
-        return self
+    def resume(self, study: str) -> None:
+        """Plan a study that was waiting for its fit."""
+        model = self.sweep.studies[study].model
+        self.sweep.add_study(study, model, self.sweep.config.studies[study])
+        self._plan(study)
+        if self._started:
+            self._write_study_requests(study)
 
-    @cached_property
-    def outdated(self) -> list[str]:
-        """The studies whose cube is missing, or is not the one that the config describes."""
-        return [
-            name
-            for name, study in self.sweep.studies.items()
-            if self._cube_attribute(name, "digest") != study.digest
-            or self._anew
-            or not Path(TABLE.format(study=name)).exists()
-        ]
-
-    @cached_property
-    def plans(self) -> dict[str, StudyPlan]:
-        return {
-            name: self._planner.plan(study) if name in self.outdated else StudyPlan()
-            for name, study in self.sweep.studies.items()
-        }
-
-    @cached_property
-    def jobs(self) -> dict[str, Job]:
-        return {job.path.stem: job for plan in self.plans.values() for job in plan.own}
-
-    @cached_property
-    def needs(self) -> dict[str, int]:
-        """Of the most demanding job, since all tasks of a job array get the same."""
-        jobs = self.jobs.values()
-        return {
-            "mem_mb": math.ceil(max((job.memory_bytes for job in jobs), default=0) / 1e6),
-            # Nodes can be slower than the estimate assumes, and the first job compiles.
-            "runtime": math.ceil(5 + 3 * max((job.seconds for job in jobs), default=0) / 60),
-        }
+    def expected_plan(self, study: str) -> StudyPlan:
+        if study in self.sweep.waiting:
+            return self._planner.plan(self.sweep.studies[study])
+        return self.plans.get(study, StudyPlan())
 
     def targets(self) -> list[str]:
         studies = self.sweep.studies
         drawn = [name for name, study in studies.items() if study.config.figures.draw]
         return [
-            *(pattern.format(study=name) for name in studies for pattern in (CUBE, TABLE)),
-            *(FIGURES.format(study=name) for name in drawn),
-            *([SCORECARD] if self.sweep.config.scorecard else []),
+            *(paths.FIT.format(fit=name) for name in self.sweep.fits),
+            *(x.format(study=name) for name in studies for x in (paths.CUBE, paths.TABLE)),
+            *(paths.FIGURES.format(study=name) for name in drawn),
+            *([paths.SCORECARD] if self.sweep.config.scorecard else []),
         ]
 
     def missing_shards(self, study: str) -> list[str]:
-        plan = self.plans[study]
+        plan = self.plans.get(study, StudyPlan())
         return [str(job.path) for job in (*plan.own, *plan.shared)]
+
+    def stored_fit(self, fit: str) -> str:
+        return paths.STORED_FIT.format(digest=self.sweep.fits[fit].digest)
+
+    def is_estimated(self, fit: str) -> bool:
+        return fitted_values(Path(self.stored_fit(fit))) is not None
+
+    def fit_outdated(self, fit: str) -> bool:
+        shown = Path(paths.FIT.format(fit=fit))
+        drawn = all(shown.with_suffix(suffix).exists() for suffix in (".pdf", ".png"))
+        return not drawn or cube_attributes(shown).get("digest") != self.sweep.fits[fit].digest
+
+    def cube_outdated(self, study: str) -> bool:
+        return study in self.plans or study in self.sweep.waiting
 
     def figures_outdated(self, study: str) -> bool:
         wanted = figures_digest(self.sweep.studies[study])
-        return recorded_digest(Path(FIGURES.format(study=study))) != wanted
+        return recorded_digest(Path(paths.FIGURES.format(study=study))) != wanted
 
     def scorecard_outdated(self) -> bool:
-        page = Path(SCORECARD)
+        page = Path(paths.SCORECARD)
         wanted = scorecard_digest({name: x.digest for name, x in self.sweep.studies.items()})
         return not page.exists() or wanted.encode() not in page.read_bytes()
 
     def write_requests(self) -> None:
-        for shard, job in self.jobs.items():
-            job.shard().write(Path(SHARD_REQUEST.format(shard=shard)), {})
-        for name, study in self.sweep.studies.items():
-            with atomic(Path(STUDY_REQUEST.format(study=name))) as scratch:
-                scratch.write_text(json.dumps(study.to_request()), encoding="utf-8")
+        self._started = True
+        for fit in self.sweep.fits.values():
+            _write_json(paths.FIT_REQUEST.format(digest=fit.digest), fit.to_request())
+        for name in self.sweep.studies:
+            self._write_study_requests(name)
 
     def remove_requests(self) -> None:
-        for shard in self.jobs:
-            Path(SHARD_REQUEST.format(shard=shard)).unlink(missing_ok=True)
+        for job in self._planner.jobs:
+            Path(paths.SHARD_REQUEST.format(shard=job.path.stem)).unlink(missing_ok=True)
+        for fit in self.sweep.fits.values():
+            Path(paths.FIT_REQUEST.format(digest=fit.digest)).unlink(missing_ok=True)
 
     def warnings(self) -> list[str]:
+        files = {f"fit {name}": paths.FIT.format(fit=name) for name in self.sweep.fits}
+        files |= {f"study {name}": paths.CUBE.format(study=name) for name in self.sweep.studies}
         return [
-            f"Warning: study {name}: {line}"
-            for name in self.sweep.studies
-            for line in self._cube_attribute(name, "warnings").splitlines()
+            f"Warning: {subject}: {line}"
+            for subject, path in files.items()
+            for line in cube_attributes(Path(path)).get("warnings", "").splitlines()
         ]
 
-    def _cube_attribute(self, study: str, name: str) -> str:
-        return cube_attributes(Path(CUBE.format(study=study))).get(name, "")
+    def _plan(self, name: str) -> None:
+        study = self.sweep.studies[name]
+        recorded = cube_attributes(Path(paths.CUBE.format(study=name))).get("digest")
+        has_table = Path(paths.TABLE.format(study=name)).exists()
+        if recorded == study.digest and has_table and not self._anew:
+            return
+        self.plans[name] = self._planner.plan(study)
+        for job in self.plans[name].own:
+            # Nodes can be slower than the estimate assumes, and the first job compiles.
+            needs = {"mem_mb": job.memory_bytes / 1e6, "runtime": 5 + 3 * job.seconds / 60}
+            self.needs = {key: max(self.needs[key], math.ceil(x)) for key, x in needs.items()}
+
+    def _write_study_requests(self, name: str) -> None:
+        for job in self.plans.get(name, StudyPlan()).own:
+            job.shard().write(Path(paths.SHARD_REQUEST.format(shard=job.path.stem)), {})
+        _write_json(paths.STUDY_REQUEST.format(study=name), self.sweep.studies[name].to_request())
+
+
+def _write_json(path: str, content: object) -> None:
+    with atomic(Path(path)) as scratch:
+        scratch.write_text(json.dumps(content), encoding="utf-8")

@@ -9,7 +9,7 @@ import numpy as np
 
 from epiflow.sweep.store import Index, Store
 from epiflow.sweep.study import Study
-from epiflow.workflow.project import SHARD, SHARD_LOG, SHARD_REQUEST, STORE
+from epiflow.workflow.paths import SHARD, SHARD_LOG, SHARD_REQUEST, STORE
 
 _RESULTS = Path(STORE).parent
 

@@ -6,8 +6,9 @@ import sys
 
 from epiflow import EpiflowError
 from epiflow.sweep.config import STUDY_NAME
-from epiflow.workflow import project as paths
+from epiflow.workflow import paths
 from epiflow.workflow.lock import lock_results
+from epiflow.workflow.project import Project, checked_sweep
 
 # -P keeps files in the project folder from shadowing Python's modules.
 JOB = [sys.executable, "-P", "-m", "epiflow.workflow.jobs"]
@@ -27,11 +28,13 @@ def plain_errors():
 if workflow.is_main_process:
     # No `configfile:` directive, since Snakemake would merge the default studies into the user's.
     with plain_errors():
-        sweep = paths.checked_sweep(workflow.overwrite_configfiles, workflow.config_settings.config)
+        sweep = checked_sweep(workflow.overwrite_configfiles, workflow.config_settings.config)
 
 
 wildcard_constraints:
     study=STUDY_NAME,
+    fit=STUDY_NAME,
+    digest="[0-9a-f]+",
     task="[0-9a-f]+",
     shard="[0-9a-f]+",
 
@@ -43,7 +46,7 @@ def project():
     use_arrays_only_without_a_job_limit()
     anew = request.forceall or "simulate" in request.forcerun
     with plain_errors():
-        return paths.Project(sweep, cores, anew, cluster=workflow.non_local_exec).planned()
+        return Project(sweep, cores, anew, cluster=workflow.non_local_exec)
 
 
 def everything(wildcards):
@@ -53,15 +56,32 @@ def everything(wildcards):
 def rerun_if(outdated, output, wildcards):
     """Cubes and figures record what they were made from. That, not Snakemake's metadata, decides
     whether they are current, so results can be copied between machines."""
-    if wildcards.study not in sweep.studies:
-        sys.exit(f"Error: {sweep.source} has no study named {wildcards.study!r}")
-    if outdated(wildcards.study):
+    [(kind, name)] = wildcards.items()
+    if name not in (sweep.fits if kind == "fit" else sweep.studies):
+        sys.exit(f"Error: {sweep.source} has no {kind} named {name!r}")
+    if outdated(name):
         workflow.dag.forcefiles.add(output.format(**wildcards))
 
 
 def shards_to_collect(wildcards):
-    rerun_if(lambda study: study in project().outdated, paths.CUBE, wildcards)
+    rerun_if(project().cube_outdated, paths.CUBE, wildcards)
+    if fit := sweep.waiting.get(wildcards.study):
+        stored_fit(sweep.config.studies[wildcards.study].parameters_from)
+        checkpoints.estimate.get(digest=fit.digest)
+        with plain_errors():
+            project().resume(wildcards.study)
     return project().missing_shards(wildcards.study)
+
+
+def stored_fit(name):
+    if not project().is_estimated(name):
+        workflow.dag.forcefiles.add(project().stored_fit(name))
+    return project().stored_fit(name)
+
+
+def fit_to_show(wildcards):
+    rerun_if(project().fit_outdated, paths.FIT, wildcards)
+    return stored_fit(wildcards.fit)
 
 
 def cube_to_draw(wildcards):

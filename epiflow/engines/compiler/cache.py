@@ -12,7 +12,6 @@ import shutil
 import sys
 import tempfile
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from types import ModuleType
 
@@ -27,7 +26,7 @@ _TIME_STAMP = 1_000_000_000
 
 
 def load_kernel(dynamics: Dynamics, scheme: Scheme) -> ModuleType:
-    name = f"epiflow_kernel_{digest([asdict(dynamics), scheme, _toolchain()])}"
+    name = f"epiflow_kernel_{digest([repr(dynamics), scheme, _toolchain()])}"
     if name not in sys.modules:
         path = _cache_folder() / name / f"{name}.py"
         try:

@@ -89,7 +89,9 @@ def take_step(
             reached = select(arrives, arrival, end)
             if not STEADY:
                 now = coefficients(reached, midpoint, fixed)
-                bridge = bridged(noise, noise_end, taus, (reached - t, end - reached), chance, cursor)
+                bridge = bridged(
+                    noise, noise_end, taus, (reached - t, end - reached), chance, cursor
+                )
                 noise = select(arrives, bridge, noise_end)
                 after = like(t, rates(x, noise, now))
                 watch_instant(work, lane, like(t, watched(x, noise, now)), reached)

@@ -8,7 +8,14 @@ import numpy as np
 from numba.extending import overload
 
 from epiflow.engines.kernels.packs import pack, power_of_two
-from epiflow.engines.kernels.primitives import INLINE_OPTIONS, inline, larger, polynomial, select, smaller
+from epiflow.engines.kernels.primitives import (
+    INLINE_OPTIONS,
+    inline,
+    larger,
+    polynomial,
+    select,
+    smaller,
+)
 
 _EXPM1 = tuple(1 / math.factorial(n + 1) for n in range(13))
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(11))

@@ -26,7 +26,7 @@ from numba.extending import (
     type_callable,
 )
 
-WIDTH = int(__import__("os").environ.get("W",16)) if llvm.get_host_cpu_features().get("avx512f") else 8
+WIDTH = 16 if llvm.get_host_cpu_features().get("avx512f") else 8
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)

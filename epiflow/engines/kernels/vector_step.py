@@ -94,7 +94,9 @@ def inspect_runs(work: Array, now: Values, duration: float) -> None:
         x = flushed(load(work, lane))
         store(work, lane, x)
         drift, diffusion = stiffness(x, load_noise(work, lane), now)
-        work[COARSE_ROW * PITCH + lane] += duration * drift + 2 * math.sqrt(duration) * diffusion > 1
+        work[COARSE_ROW * PITCH + lane] += (
+            duration * drift + 2 * math.sqrt(duration) * diffusion > 1
+        )
         work[fastest] = larger(work[fastest], select(drift < 1e9 / duration, drift, 0.0))
     for cell in range(MEMO_ROW * PITCH, MEMO_ROW * PITCH + WIDTH):
         work[MEMO_ROW * PITCH] = max(work[MEMO_ROW * PITCH], work[cell])

@@ -1,0 +1,114 @@
+"""Counts on the model's clock, with notes on what was missing or revised."""
+
+import statistics
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import pairwise
+from math import isnan
+from pathlib import Path
+from typing import NamedTuple
+
+from epiflow.errors import EpiflowError, located
+from epiflow.fit.cases import CaseFile, total
+from epiflow.fit.config import DataOptions, Match
+
+
+class Report(NamedTuple):
+    """A count at `end`; or, if `start` is earlier, over the time between them."""
+
+    start: float
+    end: float
+    count: float
+
+
+@dataclass
+class Observations:
+    reports: dict[str, list[Report]]
+    origin: str = ""
+    days_per_unit: float = 1.0
+    notes: list[str] = field(default_factory=list)
+
+
+def read_observations(
+    path: Path,
+    options: DataOptions,
+    match: Mapping[str, Match],
+    days_per_unit: float | None,
+    running_totals: set[str],
+) -> Observations:
+    """`running_totals` are the keys of `match` that can only grow."""
+    with located(source=str(path)):
+        file = CaseFile(path, options, [name for x in match.values() for name in x.column])
+        counts = {key: total([file.counts(name) for name in x.column]) for key, x in match.items()}
+    limits = {}
+    for key in ("origin", "since", "until"):
+        if (text := getattr(options, key)) is not None:
+            with located("data", key):
+                limits[key] = file.day_of(text)
+    if file.is_dated and not days_per_unit:
+        raise EpiflowError(
+            "say how many days the model's unit of time has", "data", "days_per_unit"
+        )
+    unit = days_per_unit if file.is_dated and days_per_unit else 1.0
+    since, until = limits.get("since", limits.get("origin", -1e300)), limits.get("until", 1e300)
+    reports, notes = {}, []
+    for key, how in match.items():
+        found = _reports(counts[key], how, options.interval)
+        found = [
+            x for x in found if since <= x.end <= until and x.start >= limits.get("origin", x.start)
+        ]
+        with located("match", key):
+            reports[key], remarks = _vetted(found, how, key in running_totals, file)
+        notes += [f"{' + '.join(how.column)}: {remark}" for remark in remarks]
+    first = min(x[0].start for x in reports.values())
+    origin = limits.get("origin", first if file.is_dated else min(first, 0))
+    on_clock = {
+        key: [Report((start - origin) / unit, (end - origin) / unit, n) for start, end, n in found]
+        for key, found in reports.items()
+    }
+    shown = str(date.fromordinal(int(origin))) if file.is_dated else ""
+    return Observations(on_clock, shown, unit, notes)
+
+
+def _reports(counts: Mapping[float, float], how: Match, interval: float | None) -> list[Report]:
+    if how.kind == "level":
+        return [Report(day, day, count) for day, count in counts.items()]
+    if how.cumulative:
+        known = [(day, count) for day, count in counts.items() if not isnan(count)]
+        return [Report(start, end, b - a) for (start, a), (end, b) in pairwise(known)]
+    # Rows that are blank between weekly reports are no reports.
+    known_days = [day for day, count in counts.items() if not isnan(count)]
+    length = interval or _usual_gap(known_days)
+    return [Report(day - length, day, count) for day, count in counts.items()]
+
+
+def _usual_gap(days: list[float]) -> float:
+    return min(statistics.multimode(round(b - a, 9) for a, b in pairwise(days)), default=1.0)
+
+
+def _vetted(
+    reports: list[Report], how: Match, is_total: bool, file: CaseFile
+) -> tuple[list[Report], list[str]]:
+    known = [x for x in reports if not isnan(x.count)]
+    kept = [x for x in known if x.count >= 0]
+    if len(kept) < 2:
+        raise EpiflowError(f"only {len(kept)} counts are left; check `where`, `origin` and `until`")
+    falls = [b for a, b in pairwise(kept) if b.count < a.count]
+    if is_total and how.kind == "level" and len(falls) > max(2, len(kept) / 5):
+        raise EpiflowError(
+            "a transition's name stands for its running total, but these counts often fall; for "
+            f"new cases write {{column: {how.column[0]}, as: incidence}}"
+        )
+    gap = _usual_gap([x.end for x in known])
+    missing = round((known[-1].end - known[0].end) / gap) + 1 - len(known)
+    remarks = [f"{missing} reports are blank or absent, and are left out"] * (missing > 0)
+    for found, what in (
+        ([x for x in known if x.count < 0], "are negative, as after a revision, and are left out"),
+        (falls * (is_total and how.kind == "level"), "revise the total downward, and are kept"),
+    ):
+        if found:
+            remarks.append(
+                f"{len(found)} reports {what}; the first is of {file.shown(found[0].end)}"
+            )
+    return kept, remarks

@@ -1,0 +1,73 @@
+"""Dates as people write them. The time of day is dropped."""
+
+import re
+from collections.abc import Mapping
+from datetime import date
+
+from epiflow.errors import EpiflowError
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_TIME_OF_DAY = re.compile(r"(?<=\d)(t|,? +)\d{1,2}:\d\d.*")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? +")
+_THREE_PARTS = re.compile(r"(\d{1,4})[-/.] ?(\d{1,2})[-/.] ?(\d{1,4})\.?")
+# Where the year, the month and the day stand.
+_ORDERS = {"day_first": (2, 1, 0), "month_first": (2, 0, 1), "year_first": (0, 1, 2)}
+
+
+def is_date(text: str) -> bool:
+    return any(_read(text, order) for order in _ORDERS)
+
+
+def parse_dates(lines: Mapping[str, int], order: str | None = None) -> dict[str, date]:
+    """Each text, given with its line. All must be in one order, which they must not leave open."""
+    readings = {
+        name: {x: _read(x, name) for x in lines} for name in ([order] if order else _ORDERS)
+    }
+    whole = {name: _all(reading) for name, reading in readings.items() if all(reading.values())}
+    if not whole:
+        closest = max(readings.values(), key=lambda reading: sum(map(bool, reading.values())))
+        text = next(text for text, day in closest.items() if not day)
+        raise EpiflowError(
+            f"line {lines[text]}: {text[:40]!r} is not a date in the order of the others, or of "
+            "`dates`; write it as in 2020-03-31"
+        )
+    # 31/03/20 could be in 2031, but not if that spreads the dates over many more years.
+    years = {name: len({day.year for day in reading.values()}) for name, reading in whole.items()}
+    likely = [name for name in whole if years[name] <= min(years.values()) + 2]
+    for other in likely[1:]:
+        for text, day in whole[likely[0]].items():
+            if day != whole[other][text]:
+                raise EpiflowError(
+                    f"line {lines[text]}: {text} could be {day} or {whole[other][text]}, and no "
+                    f"other date settles it; set `dates: {likely[0]}` or `dates: {other}`"
+                )
+    return whole[likely[0]]
+
+
+def _all(reading: Mapping[str, date | None]) -> dict[str, date]:
+    return {text: day for text, day in reading.items() if day}
+
+
+def _read(text: str, order: str) -> date | None:
+    text = _WEEKDAY.sub("", _TIME_OF_DAY.sub("", " ".join(text.lower().lstrip("'").split())))
+    try:
+        if week := re.fullmatch(r"(\d{4})[- ]?w(\d{1,2})", text):
+            return date.fromisocalendar(int(week[1]), int(week[2]), 7)
+        year, month, day = _parts(text, order)
+        century = 0 if len(year) == 4 else 1900 if int(year) > 68 else 2000
+        return date(century + int(year), int(month), int(day)) if len(year) in (2, 4) else None
+    except (ValueError, OverflowError):
+        return None
+
+
+def _parts(text: str, order: str) -> tuple[str, ...]:
+    if compact := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)", text):
+        return compact.groups()
+    if match := _THREE_PARTS.fullmatch(text):
+        if len(match[1]) == 4:
+            return match.groups()
+        return tuple(match.groups()[i] for i in _ORDERS[order])
+    [month] = re.findall(r"[a-z]{3,}", text)
+    day, year = re.findall(r"\d+", text)
+    day, year = (year, day) if len(day) == 4 else (day, year)
+    return year, str(_MONTHS.index(month[:3]) + 1), day
