@@ -1,12 +1,16 @@
 PYTHON ?= python3
 CORES ?= all
+OPTIONS := $(if $(CONFIG),--configfile "$(CONFIG)")
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run test lint bench reference lock
+.PHONY: run report test lint bench reference lock
 
 run: $(READY)  ## Run the studies of config/config.yaml
-	$(BIN)/snakemake --cores $(CORES)
+	$(BIN)/snakemake --cores $(CORES) $(OPTIONS)
+
+report: run  ## Put all figures and tables into results/report.html
+	$(BIN)/snakemake --report results/report.html $(OPTIONS)
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal

@@ -7,6 +7,9 @@ from snakemake.utils import min_version
 min_version("9.27")
 
 
+report: "workflow/report/overview.rst"
+
+
 include: "workflow/rules/plan.smk"
 include: "workflow/rules/safeguards.smk"
 include: "workflow/rules/fit.smk"

@@ -51,6 +51,25 @@ studies:
     replicates: 1024
     time: {stop: 3000}
 
+  resurgence_risk:
+    description: The largest gathering that keeps the chance of 5,000 removals under 5%
+    model: resurgence
+    grid:
+      A: {start: 0, stop: 1, num: 21}
+      tau_e: {start: 1, stop: 7, num: 13}
+    precision: {delta_R: 0.01}
+    risk: {delta_R: {above: 5000, level: 0.05}}
+
+  resurgence_sensitivity:
+    description: Which of the six axes matters most
+    model: resurgence
+    sample:
+      size: 512
+      ranges: {A: [0, 1], tau_e: [1, 7], R0: [0.5, 0.8], sigma: [0, 0.018], tau: [10, 100], mu: [0, 0.02]}
+    sensitivity: true
+    replicates: 256
+    time: {stop: 3000, step: 2}
+
   # Bestehorn and Michelitsch: waves excited by noise
 
   endemic_portraits:

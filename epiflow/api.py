@@ -41,8 +41,11 @@ def run(
     from epiflow.sweep.study import Study
 
     with located(source="epiflow.run"):
-        reference = os.fspath(model) if isinstance(model, os.PathLike) else model
-        config = StudyConfig.check({"model": reference, **keys})
+        keys = {
+            k: os.fspath(x) if isinstance(x, os.PathLike) else x
+            for k, x in {"model": model, **keys}.items()
+        }
+        config = StudyConfig.check(keys)
         definition, config = with_its_files(config, [Path()], fits={})
         study = Study(config, definition)
     with tempfile.TemporaryDirectory(prefix="epiflow-") as scratch:

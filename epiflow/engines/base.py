@@ -77,5 +77,7 @@ class Engine:
     # Whether it solves for the whole distribution, and so summarises outputs itself.
     distributions: bool = False
     white_noise: bool = False
+    # Whether its error depends on a fixed step, which `step_check` can halve.
+    stepped: bool = False
     # Whether it can find the stationary density directly, on a mesh that `mesh` adjusts.
     meshed: bool = False

@@ -56,4 +56,5 @@ ENGINE = Engine(
     objection=Survey.continuum_of_events,
     alternatives=("sde", "ode"),
     white_noise=True,
+    stepped=True,
 )

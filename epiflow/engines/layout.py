@@ -35,6 +35,7 @@ class Scheme(NamedTuple):
     # Demographic noise: as a white noise on each transition, or event by event.
     kicks: bool = False
     events: bool = False
+    halved: bool = False
 
     @property
     def pitch(self) -> int:

@@ -52,6 +52,7 @@ def seconds(survey: Survey, scheme: Scheme, per_term: float) -> float:
 def simulate(
     task: Task, parameters: Array, block: Block, progress: Progress, scheme: Scheme
 ) -> Records:
+    scheme = scheme._replace(halved=task.halved)
     layout = Layout(task, scheme)
     rows = len(layout.dynamics.rows) * (2 + len(layout.stops))
     memory = 8 * rows * scheme.pitch

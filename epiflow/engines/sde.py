@@ -1,8 +1,8 @@
 """`sde`: noise on rates, Ornstein–Uhlenbeck or white, in Itô's or Stratonovich's calculus.
 
 Each noise is replaced by its exact mean over the step, and the ODE that results takes one classical
-Runge–Kutta step, or up to eight while rates are fast. For white noise this converges to Stratonovich's solution (Wong and Zakai), and to
-Itô's once the rates carry the correction term.
+Runge–Kutta step, or up to eight while rates are fast. For white noise this converges to
+Stratonovich's solution (Wong and Zakai), and to Itô's once the rates carry the correction term.
 
 The order is 4 without noise and 2 with Ornstein–Uhlenbeck noise. With white noise the strong order
 is 1 (1/2 for several noises that do not commute) and the weak order is 1.
@@ -28,4 +28,5 @@ ENGINE = Engine(
     seconds=partial(runs.seconds, scheme=SCHEME, per_term=6e-11),
     simulate=partial(runs.simulate, scheme=SCHEME),
     white_noise=True,
+    stepped=True,
 )

@@ -36,6 +36,8 @@ class Task:
     # For engines that solve for the distribution, and so keep no runs to take quantiles from.
     quantiles: tuple[float, ...] = ()
     mesh: Mesh | None = None
+    # Every step is taken in two halves, on the noise of the whole.
+    halved: bool = False
 
     @property
     def measures(self) -> list[Measure]:
@@ -52,7 +54,11 @@ class Task:
 
     def to_json(self) -> str:
         # Unused fields are left out, so that adding a field keeps the keys of existing stores.
-        used = {name: value for name, value in asdict(self).items() if value not in (None, ())}
+        used = {
+            name: value
+            for name, value in asdict(self).items()
+            if value not in (None, ()) and value is not False
+        }
         return json.dumps(used, sort_keys=True, separators=(",", ":"))
 
     @classmethod
@@ -74,4 +80,5 @@ class Task:
             density=data.get("density") and Density.from_json(data["density"]),
             quantiles=tuple(data.get("quantiles", ())),
             mesh=data.get("mesh") and Mesh(*data["mesh"]),
+            halved=data.get("halved", False),
         )

@@ -38,8 +38,8 @@ def doubts(
         if correlation > max(0.3, 2 / np.sqrt(len(residuals))):
             factor = np.sqrt((1 + correlation) / max(1 - correlation, 1 / len(residuals)))
             yield (
-                f"successive residuals of {name} are correlated ({min(correlation, 1):.2f}), so the "
-                f"intervals are too narrow, by a factor of about {factor:.1f}"
+                f"successive residuals of {name} are correlated ({min(correlation, 1):.2f}), so "
+                f"the intervals are too narrow, by a factor of about {factor:.1f}"
             )
         if isinstance(estimator.likelihood, Poisson) and spread > 1.3 + 4 / np.sqrt(len(residuals)):
             yield (

@@ -59,8 +59,7 @@ class Problem:
     @cached_property
     def digest(self) -> str:
         """Of the counts that are used, not of their file, so that other rows may change freely."""
-        keys = self.config.model_dump(mode="json", exclude={"data"})
-        keys |= {name: sorted(keys[name].items()) for name in ("parameters", "estimate", "match")}
+        keys = self.config.model_dump(mode="json")
         numerics = [self.task.key, repr(self.model.defaults)] if self.model else []
         return digest([keys, numerics, asdict(self.observations), source_digest("fit")])
 

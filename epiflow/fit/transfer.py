@@ -38,6 +38,6 @@ def with_values(
 
     if not named(values):
         raise EpiflowError("the fit has no parameter of this study's model", "parameters_from")
-    own = named(dict.fromkeys([*config.parameters, *config.grid], 0.0))
+    own = named(dict.fromkeys([*config.parameters, *config.swept], 0.0))
     taken = {name: value for name, value in named(values).items() if name not in own}
     return config.model_copy(update={"parameters": taken | config.parameters})

@@ -28,7 +28,7 @@ class Label(NamedTuple):
 
 @dataclass(frozen=True)
 class Variable:
-    """Part of a cube: data for a slice of the points, or a coordinate if `points` is None."""
+    """Part of a cube: data for a slice of the points, or for no point if `points` is None."""
 
     name: str
     dimensions: tuple[str, ...]
@@ -36,6 +36,8 @@ class Variable:
     label: Label
     points: slice | None = None
     attributes: Mapping[str, object] = field(default_factory=dict)
+    # Whether it is a further label of its one dimension, such as the edges of bins.
+    is_label: bool = False
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Ensemble:
 
     clock: Clock
     counts: tuple[int, ...]  # runs in each block
+    blocks: Array  # how many of them each point has; the records of the others are zero
     sampled: bool  # False if the results carry no Monte Carlo error
     slabs: Sequence[slice]  # the points, in pieces that fit in memory
     labels: Mapping[str, Label]
@@ -64,10 +67,14 @@ class Ensemble:
     def group_sizes(self) -> Array:
         return np.bincount(np.arange(sum(self.counts)) % GROUPS)
 
-    def pool(self, means: Array, squares: Array) -> tuple[Array, Array, Array]:
+    def runs(self, points: slice) -> Array:
+        """In each (point, block)."""
+        return np.array(self.counts) * (np.arange(len(self.counts)) < self.blocks[points, None])
+
+    def pool(self, means: Array, squares: Array, points: slice) -> tuple[Array, Array, Array]:
         """Mean, standard deviation and standard error, from the moments of each block."""
-        runs = sum(self.counts)
-        weights = np.reshape(self.counts, (-1, *[1] * (means.ndim - 2)))
+        means, squares, weights = means[points], squares[points], self.runs(points)[..., None]
+        runs = weights.sum(axis=1)
         mean = means[:, 0] + (weights * (means - means[:, :1])).sum(axis=1) / runs
         between = weights * (means - mean[:, None]) ** 2
         deviation = self.standard_deviation((squares + between).sum(axis=1), runs)

@@ -61,8 +61,8 @@ class Density:
         return _Recorder(self, clock, points, runs)
 
     def summarise(self, records: Records, ensemble: Ensemble) -> Iterator[Variable]:
-        extents = records["density/extent"]
-        lowest, highest = extents[..., 0].min(axis=(0, 1)), extents[..., 1].max(axis=(0, 1))
+        extents = records["density/extent"][ensemble.runs(slice(None)) > 0]
+        lowest, highest = extents[..., 0].min(axis=0), extents[..., 1].max(axis=0)
         common = windows(self.axes, np.stack([lowest, highest], axis=1))
         widths = []
         for axis, window in zip(self.axes, common, strict=True):
@@ -101,10 +101,9 @@ class Density:
         sizes = [window.size for window in common]
         totals = records["density/total"][point].sum(axis=0).reshape(-1, self.groups)
         counts = np.zeros((totals.size, *sizes))
-        for block, extent in zip(
-            records["density/counts"][point], records["density/extent"][point], strict=True
-        ):
-            counts += rebinned(block, windows(self.axes, extent), common, sizes)
+        for block in range(ensemble.blocks[point]):
+            own = windows(self.axes, records["density/extent"][point, block])
+            counts += rebinned(records["density/counts"][point, block], own, common, sizes)
         counts = counts.reshape(*totals.shape, *sizes)
         outside = np.maximum(totals - counts.reshape(*totals.shape, -1).sum(axis=2), 0)
         return (*_share(counts, totals, ensemble), *_share(outside, totals, ensemble))
@@ -127,7 +126,9 @@ def _coordinates(axis: Axis, window: Window, label: Label) -> Iterator[Variable]
     yield Variable(dimension, (dimension,), centres, label, attributes=scale)
     for side, positions in (("lower", edges[:-1]), ("upper", edges[1:])):
         edge = label._replace(description=f"{label.description}, {side} edge of the bin")
-        yield Variable(f"{dimension}_{side}", (dimension,), axis.values(positions), edge)
+        yield Variable(
+            f"{dimension}_{side}", (dimension,), axis.values(positions), edge, is_label=True
+        )
 
 
 class _Recorder:

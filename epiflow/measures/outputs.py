@@ -52,9 +52,17 @@ def summarise_outputs(
             yield Variable(f"{name}_quantile", ("quantile",), quantiles, label, points)
         for name in checks:
             holds = _runs(records[f"check/{name}"], points, ensemble).astype(float)
-            share = _moments(holds, np.ones(holds.shape, bool), ensemble)
+            share = moments_of(holds, _present(holds, points, ensemble), ensemble)
             label = Label(ensemble.labels[name].description + " (share of runs)" * ensemble.sampled)
             yield from with_errors(name, (), label, points, mean=share["mean"], se=share["se"])
+
+
+def outcomes(name: str, records: Records, points: slice, ensemble: Ensemble) -> tuple[Array, Array]:
+    """An output in each (point, run), and whether that run counts."""
+    values = _runs(records[f"output/{name}"], points, ensemble)
+    if f"given/{name}" in records:
+        return values, _runs(records[f"given/{name}"], points, ensemble)
+    return values, _present(values, points, ensemble)
 
 
 def any_run(checks: Iterable[str], records: Records, points: slice, ensemble: Ensemble) -> Array:
@@ -70,12 +78,13 @@ def _statistics(
         summary = records[f"exact/{name}"][points, 0]
         mean = summary[:, 0]
         return {"mean": mean, "sd": summary[:, 1], "se": 0 * mean}, summary[:, 2:]
-    values = _runs(records[f"output/{name}"], points, ensemble)
-    counted = np.ones(values.shape, bool)
-    if f"given/{name}" in records:
-        counted = _runs(records[f"given/{name}"], points, ensemble)
+    values, counted = outcomes(name, records, points, ensemble)
     levels = np.array(ensemble.quantiles)
-    return _moments(values, counted, ensemble), _quantiles(values, counted, levels)
+    return moments_of(values, counted, ensemble), _quantiles(values, counted, levels)
+
+
+def _present(values: Array, points: slice, ensemble: Ensemble) -> Array:
+    return np.arange(values.shape[1]) < ensemble.runs(points).sum(axis=1, keepdims=True)
 
 
 def _runs(record: Array, points: slice, ensemble: Ensemble) -> Array:
@@ -86,7 +95,7 @@ def _runs(record: Array, points: slice, ensemble: Ensemble) -> Array:
     return runs[:, : runs.shape[1] - unwanted]
 
 
-def _moments(values: Array, counted: Array, ensemble: Ensemble) -> dict[str, Array]:
+def moments_of(values: Array, counted: Array, ensemble: Ensemble) -> dict[str, Array]:
     runs = counted.sum(axis=1)
     # Offsets from one of the values keep the mean of equal values exact.
     origin = np.take_along_axis(values, counted.argmax(axis=1)[:, None], axis=1)

@@ -46,7 +46,7 @@ class Series:
             for name in self.expressions:
                 label = ensemble.labels[name]
                 mean, sd, se = ensemble.pool(
-                    records[f"mean/{name}"][points], records[f"squares/{name}"][points]
+                    records[f"mean/{name}"], records[f"squares/{name}"], points
                 )
                 yield from with_errors(name, ("time",), label, points, mean=mean, sd=sd, se=se)
                 if self.paths:

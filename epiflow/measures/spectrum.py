@@ -66,7 +66,7 @@ class Spectrum:
         yield Variable("frequency", ("frequency",), omega, Label("Angular frequency", omega_units))
         for points in ensemble.slabs:
             mean, sd, se = ensemble.pool(
-                records["spectrum/mean"][points], records["spectrum/squares"][points]
+                records["spectrum/mean"], records["spectrum/squares"], points
             )
             for variable in with_errors(
                 "spectrum", ("frequency",), label, points, mean=mean, sd=sd, se=se

@@ -10,6 +10,7 @@ from epiflow.files import digest, source_digest
 from epiflow.sweep.study import Study
 
 DIGEST_FILE = ".digest"
+CAPTIONS_FILE = ".captions.json"
 
 
 class PaperFigure(NamedTuple):
@@ -63,14 +64,13 @@ PAPER_FIGURES = {
 
 
 def drawable_outputs(study: Study) -> list[str]:
-    measured = [name for name in study.outputs if name not in study.checks]
-    return [*measured, *(["omega_peak", "omega_mean"] if study.task.spectrum else [])]
+    return [*study.measured_outputs, *(["omega_peak", "omega_mean"] if study.task.spectrum else [])]
 
 
 def check_figures(study: Study) -> None:
     options, axes = study.config.figures, study.grid.axes
     for name in options.outputs or ():
-        if name not in (known := [*drawable_outputs(study), *study.checks]):
+        if name not in (known := [*drawable_outputs(study), *study.engine.checks, *study.outputs]):
             raise EpiflowError(unknown("output", name, known), "outputs")
     chosen = []
     for key, typed in (("x", options.x), ("y", options.y), *(("at", name) for name in options.at)):

@@ -1,18 +1,27 @@
 """Drawing all of a study's figures."""
 
 import importlib
+import json
 from collections.abc import Iterator
 from pathlib import Path
 
 import xarray
-from matplotlib.figure import Figure
 
 from epiflow.plot import style
-from epiflow.plot.catalogue import DIGEST_FILE, PAPER_FIGURES, drawable_outputs, figures_digest
+from epiflow.plot.catalogue import (
+    CAPTIONS_FILE,
+    DIGEST_FILE,
+    PAPER_FIGURES,
+    drawable_outputs,
+    figures_digest,
+)
 from epiflow.plot.curves import series_figure, spectrum_figure
 from epiflow.plot.densities import density_figure
 from epiflow.plot.outputs import output_figures
+from epiflow.plot.risk import risk_figure
+from epiflow.plot.samples import scatter_figure, sensitivity_figure
 from epiflow.plot.view import View
+from epiflow.sweep.grid import POINT
 from epiflow.sweep.study import Study
 
 
@@ -20,30 +29,56 @@ def draw_study(study: Study, cube: Path, folder: Path) -> list[str]:
     """Save each figure as PDF and PNG, and return their names."""
     style.use_theme()
     folder.mkdir(parents=True, exist_ok=True)
-    names: list[str] = []
+    captions: dict[str, str] = {}
     with xarray.open_dataset(cube, decode_times=False, decode_timedelta=False) as dataset:
-        for name, figure in figures(View.of(study, dataset)):
+        about = dataset.attrs["description"].rstrip(".")
+        for name, figure, caption in figures(View.of(study, dataset)):
             # On macOS and Windows, R.pdf and r.pdf are one file.
-            while name.casefold() in map(str.casefold, names):
+            while name.casefold() in map(str.casefold, captions):
                 name += "_"
             style.save(figure, folder / name)
-            names.append(name)
+            captions[name] = caption + f" Study: {about}." * bool(about)
+    (folder / CAPTIONS_FILE).write_text(json.dumps(captions), encoding="ascii")
     (folder / DIGEST_FILE).write_text(figures_digest(study), encoding="ascii")
-    return names
+    return list(captions)
 
 
-def figures(view: View) -> Iterator[tuple[str, Figure]]:
-    study, options = view.study, view.study.config.figures
+def figures(view: View) -> Iterator[style.Captioned]:
+    task, options = view.study.task, view.study.config.figures
     for name in options.paper:
         paper = importlib.import_module(f"epiflow.plot.papers.{PAPER_FIGURES[name].paper}")
-        yield name, getattr(paper, name)(view)
+        draw = getattr(paper, name)
+        yield name, draw(view), draw.__doc__.replace("Fig. ", "After the paper's Fig. ", 1)
     if not options.standard:
         return
-    for name in drawable_outputs(study) if options.outputs is None else options.outputs:
+    for name in drawable_outputs(view.study) if options.outputs is None else options.outputs:
+        yield from _of_output(view, name)
+    if task.series:
+        names = ", ".join(task.series.expressions)
+        yield "series", series_figure(view), f"{names} over time."
+    if task.spectrum:
+        yield "spectrum", spectrum_figure(view), f"The power spectrum of {task.spectrum.name}."
+    if task.density:
+        names = " and ".join(task.density.names)
+        yield "density", density_figure(view), f"The probability density of {names}."
+
+
+def _of_output(view: View, name: str) -> Iterator[style.Captioned]:
+    config, what = view.study.config, view.cube[name].attrs["long_name"]
+    if POINT in view.axes:
+        yield (
+            name,
+            scatter_figure(view, name),
+            f"{what}: each point's mean, against each parameter.",
+        )
+    else:
         yield from output_figures(view, name)
-    if study.task.series:
-        yield "series", series_figure(view)
-    if study.task.spectrum:
-        yield "spectrum", spectrum_figure(view)
-    if study.task.density:
-        yield "density", density_figure(view)
+    if f"{name}_first_order" in view.cube:
+        caption = f"{what}: the share of its variance that each parameter explains."
+        yield f"{name}_sensitivity", sensitivity_figure(view, name), caption
+    if name in config.risk and view.axes:
+        caption = f"{what}: the chance that it exceeds its threshold."
+        if POINT in view.axes:
+            yield f"{name}_risk", scatter_figure(view, f"{name}_risk"), caption
+        else:
+            yield f"{name}_risk", risk_figure(view, name), caption

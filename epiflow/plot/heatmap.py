@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from contourpy import contour_generator
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
@@ -79,9 +80,18 @@ def curve(axes: Axes, view: View, points: Mapping[str, Array], **line: Any) -> N
         np.interp(points[name], view[name], _positions(view[name]), np.nan, np.nan)
         for name in view.axes
     )
-    axes.plot(
-        x, y, color=style.INK, path_effects=[withStroke(linewidth=3, foreground="white")], **line
-    )
+    _outlined(axes, x, y, **line)
+
+
+def level_line(axes: Axes, view: View, values: Array, level: float, **line: Any) -> None:
+    x, y = (_positions(view[along]) for along in view.axes)
+    for piece in contour_generator(x, y, np.ma.masked_invalid(values.T)).lines(level):
+        _outlined(axes, *np.transpose(piece), **line)
+
+
+def _outlined(axes: Axes, x: Array, y: Array, **line: Any) -> None:
+    outline = withStroke(linewidth=1.7 + line.get("linewidth", 1.3), foreground="white")
+    axes.plot(x, y, color=style.INK, path_effects=[outline], **line)
 
 
 def colour_bar(figure: Figure, mesh: Any, axes: Any, label: str) -> None:

@@ -8,25 +8,30 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epiflow.model.evaluate import Array
-from epiflow.plot import heatmap, style
+from epiflow.plot import heatmap, risk, style
 from epiflow.plot.view import View
 
 _MOST_COLUMNS, _MOST_ROWS = 4, 3
 _MOST_MARKERS = 30
 
 
-def output_figures(view: View, name: str) -> Iterator[tuple[str, Figure]]:
+def output_figures(view: View, name: str) -> Iterator[style.Captioned]:
+    what = view.cube[name].attrs["long_name"]
+    lines = (
+        "Lines are means; where runs differ, bands hold the share of them that the legend gives."
+    )
     match len(view.axes):
         case 0:
             if f"{name}_quantile" in view.cube and view[f"{name}_sd"] > 0:
-                yield name, _distribution(view, name)
+                yield name, _distribution(view, name), f"{what}: its distribution over runs."
         case 1:
-            yield name, _profiles(view, name)
-        case 2:
-            yield name, _heatmaps(view, name)
+            yield name, _profiles(view, name), f"{what}, against {view.axes[0]}. {lines}"
         case _:
-            yield name, _heatmaps(view.keeping(*view.axes[:4]), name)
-            yield f"{name}_profiles", _profiles(view, name)
+            shown = view.axes[:4]
+            caption = f"{what}: the mean over {', '.join(shown)}."
+            yield name, _heatmaps(view.keeping(*shown), name), caption
+    if len(view.axes) > 2:
+        yield f"{name}_profiles", _profiles(view, name), f"{what}, along each axis. {lines}"
 
 
 def quantile_bands(view: View, name: str) -> list[tuple[str, Array, Array]]:
@@ -93,6 +98,7 @@ def _heatmaps(view: View, name: str) -> Figure:
     for axes, cell in zip(panels.flat, flat, strict=True):
         mesh = heatmap.heatmap(axes, cell, name, norm, annotate=single)
         heatmap.contours(axes, cell, cell[name], norm, labelled=single)
+        risk.draw_contour(axes, cell, name)
         axes.set_title(cell.setting(across, down), fontsize="small")
     if single:
         panels[0, 0].set(xlabel=view.label(x, 60), ylabel=view.label(y))
@@ -100,7 +106,7 @@ def _heatmaps(view: View, name: str) -> Figure:
         figure.supxlabel(view.label(x, 80), fontsize="medium")
         figure.supylabel(view.label(y, 28 * rows), fontsize="medium", multialignment="center")
     heatmap.colour_bar(figure, mesh, panels, view.label(name, 46 if single else 28 * rows))
-    return style.finish(figure, [*view.context(), *heatmap.error_note(view, name)])
+    return style.finish(figure, [*view.context(), *heatmap.error_note(view, name)], 2)
 
 
 def _distribution(view: View, name: str) -> Figure:

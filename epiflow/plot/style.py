@@ -26,6 +26,9 @@ Z95 = 1.96
 # Values that span more than this factor are drawn on a log scale.
 LOG_SPAN = 30
 
+# A figure's file name, the figure, and its caption.
+Captioned = tuple[str, Figure, str]
+
 
 def use_theme() -> None:
     """Matplotlib ships seaborn's styles. Importing seaborn would double the time of a small job."""

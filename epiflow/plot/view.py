@@ -8,7 +8,7 @@ import xarray
 
 from epiflow.model.evaluate import Array
 from epiflow.plot import labels
-from epiflow.sweep.grid import known_values
+from epiflow.sweep.grid import POINT, known_values
 from epiflow.sweep.study import Study
 
 
@@ -41,7 +41,10 @@ class View:
     @property
     def parameters(self) -> dict[str, float]:
         """Those that have one value throughout the view."""
-        return known_values(self.study.model, self._given | self.held, self.axes)
+        grid, held = self.study.grid, dict(self.held)
+        if POINT in held:
+            held |= {name: float(x[int(held[POINT])]) for name, x in grid.varied.items()}
+        return known_values(self.study.model, self._given | held, grid.varied.keys() - held)
 
     @property
     def _given(self) -> dict[str, float | str]:
@@ -68,7 +71,7 @@ class View:
     def keeping(self, *axes: str) -> Self:
         """Hold every other axis at the value nearest the model's default."""
         defaults = known_values(self.study.model, self._given | self.held)
-        return self.at(**{name: defaults[name] for name in self.axes if name not in axes})
+        return self.at(**{name: defaults.get(name, 0) for name in self.axes if name not in axes})
 
     def along(self, axis: str | None, most: int) -> list[Self]:
         """Views at up to `most` values of an axis, spread evenly over it."""
@@ -108,4 +111,6 @@ class View:
             phrases.append("Itô" if task.calculus == "ito" else "Stratonovich")
         if study.engine_name not in ("ode", "sde"):
             phrases.append(f"engine: {study.engine_name}")
-        return [*phrases, f"{study.replicates:,} runs per point"] if self.sampled else phrases
+        runs = self["replicates"] if study.goal else np.array(study.replicates)
+        span = " to ".join(f"{n:,}" for n in dict.fromkeys([runs.min(), runs.max()]))
+        return [*phrases, f"{span} runs per point"] if self.sampled else phrases

@@ -10,7 +10,7 @@ import numpy as np
 from epiflow.engines import ENGINES
 from epiflow.engines.base import BLOCK
 from epiflow.engines.survey import Survey
-from epiflow.errors import EpiflowError
+from epiflow.errors import EpiflowError, unknown
 from epiflow.model.expression import calls
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ MAX_STUDY_BYTES = 2**40
 _RESERVED = (
     *("time", "quantile", "replicate", "frequency", "spectrum"),
     *("density", "density_outside", "omega_peak", "omega_mean"),
+    *("point", "parameter", "replicates", "precision_missed", "step_biased"),
 )
 _SUFFIXES = ("_sd", "_se", "_quantile", "_path", "_bin", "_bin_lower", "_bin_upper")
 
@@ -32,6 +33,7 @@ def check_study(study: Study) -> None:
     _check_names(study)
     _check_size(study)
     _check_engine(study)
+    _check_answers(study)
 
 
 def _check_points(study: Study) -> None:
@@ -62,7 +64,13 @@ def _check_names(study: Study) -> None:
     measured = [*study.outputs, *study.task.sampled]
     taken = {*_RESERVED, *study.engine.checks}
     taken |= {name + suffix for name in (*measured, *taken) for suffix in _SUFFIXES}
-    for name in (*study.grid.axes, *measured):
+    config = study.config
+    families = [f"{name}_risk" for name in config.risk]
+    families += [f"{name}_step_bias" for name in study.outputs if config.step_check]
+    for order in ("first", "total") * config.has_sensitivity:
+        families += [f"{name}_{order}_order" for name in study.outputs]
+    taken |= {x + end for x in families for end in ("", "_se", "_lower", "_upper", "_threshold")}
+    for name in (*study.grid.varied, *measured):
         if name in taken:
             raise EpiflowError(f"the cube needs the name {name!r} for itself; rename yours")
 
@@ -111,3 +119,24 @@ def _check_engine(study: Study) -> None:
     raise EpiflowError(
         f"{task.engine} cannot run this study: {reason}. Try `engine: {name}`", "engine"
     )
+
+
+def _check_answers(study: Study) -> None:
+    config, engine, known = study.config, study.engine_name, study.measured_outputs
+    for key in ("precision", "risk"):
+        for name in getattr(config, key):
+            if name not in known:
+                raise EpiflowError(unknown("output", name, known), key)
+    for name in config.risk:
+        if not study.engine.sampled:
+            raise EpiflowError(
+                f"{engine} samples no runs to count; add an output such as `{name} > 1000`, whose "
+                "mean is that chance, or choose another engine",
+                "risk",
+            )
+        threshold = study.threshold(name)
+        study.grid.require(np.isfinite(threshold), threshold, "the threshold", "correct it", "risk")
+    if config.step_check and not study.engine.stepped:
+        raise EpiflowError(f"{engine} has no bias from a fixed step; remove this", "step_check")
+    if (config.step_check or config.has_sensitivity) and not known:
+        raise EpiflowError("there is nothing to measure; add `outputs`")

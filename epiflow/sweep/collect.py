@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from epiflow.measures.base import Ensemble, Variable
 from epiflow.measures.outputs import any_run, summarise_outputs
+from epiflow.sweep.answers import Results, answers
+from epiflow.sweep.companions import companions
 from epiflow.sweep.cube import write_cube
-from epiflow.sweep.gather import Gathered
+from epiflow.sweep.gather import Gathered, standing
 from epiflow.sweep.plan import Planner
 from epiflow.sweep.progress import ProgressReport
 from epiflow.sweep.slabs import slabs
@@ -23,35 +26,54 @@ def collect(study: Study, store: Store, path: Path) -> list[str]:
     """Write the study's cube, first computing whatever the store lacks. Returns its warnings."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with np.errstate(all="ignore"):
-        return write_cube(path, study, _variables(study, _gather(study, store, path.parent)))
+        gathered = _gather(study, store, path.parent)
+        others = {
+            name: _results(x, _gather(x, store, path.parent))
+            for name, x in companions(study).items()
+        }
+        results = _results(study, gathered)
+
+        def variables() -> Iterator[Variable]:
+            for variable in chain(_summaries(study, results), answers(study, results, others)):
+                yield variable
+                gathered.release()
+
+        return write_cube(path, study, variables())
 
 
 def _gather(study: Study, store: Store, folder: Path) -> Gathered:
-    gathered = Gathered(study, folder)
-    if not gathered.fill_from(store):
-        jobs = Planner(store).plan(study).own
+    for _ in range(2):
+        blocks, settled = np.full(study.grid.size, len(study.counts)), True
+        if study.goal:
+            blocks, sums = standing(study, store, discard=True)
+            settled = bool(study.goal.is_settled(sums, blocks).all())
+        if settled and (gathered := Gathered(study, blocks, folder)).fill_from(store):
+            return gathered
+        jobs = Planner(store).plan_alone(study).own
         progress = ProgressReport(sum(len(job.keys) for job in jobs))
         for job in jobs:
             job.shard().compute(job.path, progress)
-        if not gathered.fill_from(store):
-            raise OSError(f"shards written to {store.root} cannot be read back")
-    return gathered
+    raise OSError(f"shards written to {store.root} cannot be read back")
 
 
-def _variables(study: Study, gathered: Gathered) -> Iterator[Variable]:
-    spectrum, records = study.config.spectrum, gathered.records
+def _results(study: Study, gathered: Gathered) -> Results:
+    spectrum, counts = study.config.spectrum, study.counts[: gathered.blocks.max()]
     ensemble = Ensemble(
         clock=study.task.clock,
-        counts=study.counts,
+        counts=counts,
+        blocks=gathered.blocks,
         sampled=study.engine.sampled,
-        slabs=slabs(study.grid.shape, _SLAB_BYTES // (study.unit_bytes * len(study.counts))),
+        slabs=slabs(study.grid.shape, _SLAB_BYTES // (study.unit_bytes * len(counts))),
         labels=study.labels,
         quantiles=study.quantiles,
         band=spectrum.band if spectrum else None,
     )
-    for variable in summarise_outputs(study.task.outputs, records, ensemble):
-        yield variable
-        gathered.release()
+    return Results(gathered.records, ensemble)
+
+
+def _summaries(study: Study, results: Results) -> Iterator[Variable]:
+    records, ensemble = results
+    yield from summarise_outputs(study.task.outputs, records, ensemble)
     fatal = [name for name, check in study.checks.items() if check.is_fatal]
     for measure in study.task.measures:
         for variable in measure.summarise(records, ensemble):
@@ -61,4 +83,3 @@ def _variables(study: Study, gathered: Gathered) -> Iterator[Variable]:
                 data[any_run(fatal, records, variable.points, ensemble)] = np.nan
                 variable = replace(variable, data=data)
             yield variable
-            gathered.release()

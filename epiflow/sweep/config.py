@@ -86,6 +86,41 @@ Axis = Annotated[
 ]
 
 
+class Sample(Schema):
+    """In place of `grid`: points spread over a box. The study's `seed` selects them."""
+
+    method: Literal["sobol", "lhs"] = "sobol"
+    """A scrambled Sobol sequence, whose first points stay when `size` grows, or a Latin
+    hypercube."""
+    size: Annotated[Count, Field(ge=1, le=MAX_POINTS)]
+    """How many points. Powers of two suit `sobol` best."""
+    ranges: dict[Name, Interval] = Field(min_length=1, max_length=100)
+    """[low, high] for each parameter."""
+    log: Names = []
+    """The parameters to spread evenly in their logarithm."""
+    sensitivity: bool = False
+    """The same as the study's `sensitivity`."""
+
+
+class Risk(Schema):
+    """The chance that an output exceeds a threshold. A bare value stands for `above`."""
+
+    shorthand = "above"
+
+    above: Formula | None = None
+    """The threshold: a number, or an expression in parameters."""
+    factor: Positive | None = None
+    """In place of `above`: this many times the point's noise-free value."""
+    level: Annotated[Number, Field(gt=0, lt=1)] = 0.05
+    """The chance whose contour figures draw."""
+
+    @model_validator(mode="after")
+    def _has_one_threshold(self) -> Self:
+        if (self.above is None) == (self.factor is None):
+            raise ValueError("give either `above` or `factor`")
+        return self
+
+
 class SpectrumOptions(Schema):
     """A power spectrum over the time after the burn-in. A bare name stands for `of`."""
 
@@ -186,8 +221,25 @@ class StudyConfig(Schema):
     unless this study sets or sweeps them."""
     grid: dict[Name, Axis] = {}
     """The values of each swept parameter. Every combination is a point."""
+    sample: Sample | None = None
+    """Or a sample of points."""
+    points: str | dict[Name, list[Number]] | None = None
+    """Or the path of a table with a column for each parameter and a row for each point; or those
+    columns themselves."""
+    sensitivity: bool = False
+    """Adds Sobol indices of each output's mean, from a `sobol` sample. With d parameters that takes
+    d + 2 times `size` points."""
     replicates: Replicates | None = None
-    """Runs per point."""
+    """Runs per point. With `precision`, the fewest."""
+    precision: dict[Name, Annotated[Number, Field(ge=1e-6, lt=1)]] = {}
+    """For each of these outputs, the relative standard error to reach by adding runs, point by
+    point."""
+    max_replicates: Replicates = 32768
+    """Where `precision` gives up."""
+    risk: dict[Name, Risk] = {}
+    """For each of these outputs, a threshold whose chance of being exceeded to estimate."""
+    step_check: Annotated[int, Field(ge=0, le=1000)] | bool = False
+    """How many points to run again at half the step, to measure its bias. `true` means 5."""
     seed: Seed = 1
     """Selects the noise. Every point sees the same noise."""
     calculus: Calculus | None = None
@@ -218,6 +270,26 @@ class StudyConfig(Schema):
     figures: FigureOptions = FigureOptions()
     """Adjusts the figures."""
 
+    @property
+    def swept(self) -> list[str]:
+        """The names of the parameters that vary, as they were typed."""
+        columns = self.points if isinstance(self.points, dict) else ()
+        return [*self.grid, *(self.sample.ranges if self.sample else ()), *columns]
+
+    @property
+    def has_sensitivity(self) -> bool:
+        return self.sensitivity or bool(self.sample and self.sample.sensitivity)
+
+    @model_validator(mode="after")
+    def _has_one_design(self) -> Self:
+        if bool(self.grid) + bool(self.sample) + (self.points is not None) > 1:
+            raise ValueError("give only one of `grid`, `sample` and `points`")
+        sample = self.sample
+        is_sobol = sample and sample.method == "sobol" and sample.size.bit_count() == 1
+        if self.has_sensitivity and not (sample and is_sobol and sample.size >= 8):
+            raise ValueError("`sensitivity` needs a `sobol` sample of size 8, 16, 32 and so on")
+        return self
+
     @field_validator("series", "spectrum", "density", "extinction", mode="before")
     @classmethod
     def _false_means_none(cls, value: Any, info: Any) -> Any:
@@ -233,8 +305,8 @@ def _file_names(entries: dict[str, Any]) -> dict[str, Any]:
     for name in entries:
         if not re.fullmatch(STUDY_NAME, name):
             raise ValueError(
-                f"{name!r} cannot name a study's or a fit's files; use up to 80 letters, digits and _ . + -, "
-                "starting with a letter or digit"
+                f"{name!r} cannot name a study's or a fit's files; use up to 80 letters, digits "
+                "and _ . + -, starting with a letter or digit"
             )
         if (twin := folded.setdefault(name.casefold(), name)) != name:
             raise ValueError(f"{twin!r} and {name!r} are one file name on some systems; rename one")

@@ -12,6 +12,7 @@ import numpy as np
 from epiflow.errors import newer_format
 from epiflow.files import FREE_SPACE, atomic
 from epiflow.measures.base import Variable
+from epiflow.sweep.grid import POINT
 from epiflow.sweep.slabs import box
 from epiflow.sweep.study import Study
 from epiflow.version import __version__
@@ -38,6 +39,9 @@ def write_cube(path: Path, study: Study, variables: Iterable[Variable]) -> list[
         cube = _Writer(file, study)
         for name, values in study.grid.axes.items():
             cube.add(Variable(name, (name,), values, study.labels[name]))
+        for name, values in study.grid.varied.items():
+            if name not in study.grid.axes:
+                cube.add(Variable(name, (POINT,), values, study.labels[name], is_label=True))
         for variable in variables:
             cube.add(variable)
         warnings = cube.warnings()
@@ -47,6 +51,7 @@ def write_cube(path: Path, study: Study, variables: Iterable[Variable]) -> list[
                 "study": json.dumps(study.resolved, ensure_ascii=False),
                 "model": study.model.text,
                 "warnings": "\n".join(warnings),
+                "notes": "\n".join(cube.notes()),
                 "outputs_left_out": " ".join(study.left_out),
                 "digest": study.digest,
             }
@@ -69,6 +74,7 @@ def cube_attributes(path: Path) -> dict[str, Any]:
 class _Writer:
     def __init__(self, file: netCDF4.Dataset, study: Study) -> None:
         self._file, self._study = file, study
+        self._file.set_always_mask(False)
         self._edges: dict[str, list[str]] = {}
         # For each check or output, the points that need a warning: how many, and the first.
         self._troubled: dict[str, tuple[int, int]] = {}
@@ -99,21 +105,37 @@ class _Writer:
             messages.append(text)
         return messages
 
+    def notes(self) -> Iterator[str]:
+        """What `precision` and `step_check` found, in a line each."""
+        study, file = self._study, self._file
+        if study.goal:
+            runs = file["replicates"][...]
+            yield f"{runs.min():,} to {runs.max():,} runs per point, {runs.sum():,} in all"
+        for name in study.measured_outputs if study.config.step_check else ():
+            bias, bias_error, error = (
+                np.ravel(file[name + x][...]) for x in ("_step_bias", "_step_bias_se", "_se")
+            )
+            worst = int(np.nan_to_num(np.abs(bias), nan=-1).argmax())
+            place = f", at {study.grid.place(worst)}" * bool(study.grid.axes)
+            yield (
+                f"the step biases {name} by up to {bias[worst]:.2g} ± {bias_error[worst]:.2g}, "
+                f"beside a standard error of {error[worst]:.2g}{place}"
+            )
+
     def _declare(self, variable: Variable) -> None:
         dimensions = variable.dimensions
         if variable.points is not None:
             dimensions = (*self._study.grid.axes, *dimensions)
         elif dimensions == (variable.name,):
             self._file.createDimension(variable.name, len(variable.data))
-        else:
+        elif variable.is_label:
             self._edges.setdefault(dimensions[0], []).append(variable.name)
+        kind: Any = str if variable.data.dtype == object else variable.data.dtype
         stored = self._file.createVariable(
-            variable.name, variable.data.dtype, dimensions, fill_value=False
+            variable.name, kind, dimensions, fill_value=None if kind is str else False
         )
         description, units, symbol = variable.label
-        edges = [
-            name for dimension in variable.dimensions for name in self._edges.get(dimension, [])
-        ]
+        edges = [name for dimension in dimensions for name in self._edges.get(dimension, [])]
         attributes = {"long_name": description, "units": units or "1", **variable.attributes}
         if symbol:
             attributes["symbol"] = symbol

@@ -11,6 +11,7 @@ import numpy as np
 
 from epiflow.files import FREE_SPACE
 from epiflow.measures.base import Records
+from epiflow.measures.precision import Standing
 from epiflow.model.evaluate import Array
 from epiflow.sweep.shard import DamagedShardError, read_records
 from epiflow.sweep.store import Index, Store
@@ -31,8 +32,8 @@ def stored_records(
     """
     index = Index(keys)
     for path, held in store.contents(study.task):
-        positions = index.positions(held)
-        rows = np.flatnonzero((positions >= 0) & needed[positions])
+        rows, positions = index.matches(held)
+        rows, positions = rows[needed[positions]], positions[needed[positions]]
         if not len(rows):
             continue
         try:
@@ -42,20 +43,38 @@ def stored_records(
                 logger.warning("%s is damaged; what it held is computed again", path)
                 path.unlink()
             continue
-        needed[positions[rows]] = False
-        if len(rows) < len(held):
-            records = {name: values[rows] for name, values in records.items()}
-        yield positions[rows], records
+        needed[positions] = False
+        yield positions, {name: values[rows] for name, values in records.items()}
+
+
+def standing(study: Study, store: Store | None, discard: bool = False) -> Standing:
+    """How far the store takes each point toward the study's precision."""
+    goal, size = study.goal, study.grid.size
+    assert goal
+    absent = np.ones(goal.most * size, bool)
+    sums = np.zeros((len(absent), len(goal.targets), 3))
+    if store:
+        for units, records in stored_records(study, store, study.unit_keys(), absent, discard):
+            sums[units] = goal.sums(records)
+    blocks, totals = np.zeros(size, int), np.zeros((size, *sums.shape[1:]))
+    for block, (lacking, more) in enumerate(
+        zip(np.split(absent, goal.most), np.split(sums, goal.most), strict=True)
+    ):
+        growing = (blocks == block) & ~lacking & ~goal.is_settled(totals, blocks)
+        totals[growing] += more[growing]
+        blocks += growing
+    return Standing(blocks, totals)
 
 
 class Gathered:
     """Records are kept in memory or, if they are large, in nameless scratch files."""
 
-    def __init__(self, study: Study, folder: Path) -> None:
-        self._study, self._folder = study, folder
-        self._shape = (study.grid.size, len(study.counts))
-        self._keys = study.unit_keys()
-        self._needed = np.ones(len(self._keys), bool)
+    def __init__(self, study: Study, blocks: Array, folder: Path) -> None:
+        """`blocks` says how many each point has."""
+        self._study, self.blocks, self._folder = study, blocks, folder
+        self._shape = (study.grid.size, int(blocks.max()))
+        self._needed = (np.arange(blocks.max())[:, None] < blocks).ravel()
+        self._keys = study.unit_keys()[: len(self._needed)]
         self._maps: list[mmap.mmap] = []
         self.records: Records = {}
 

@@ -15,6 +15,7 @@ from epiflow.model.catalogue import load_model
 from epiflow.model.definition import Model
 from epiflow.model.yaml_file import parse_yaml, read_text, scalar
 from epiflow.sweep.config import Config, StudyConfig
+from epiflow.sweep.designs import read_points
 from epiflow.sweep.study import Study
 
 DEFAULT_CONFIG = Path("config/config.yaml")
@@ -70,6 +71,10 @@ def with_its_files(
     """The study's model, and its config with the contents of any other file that it names."""
     with located("model"):
         model = load_model(config.model, folders)
+    if isinstance(config.points, str):
+        with located("points"):
+            columns = read_points(find_file(config.points, folders, "table"), model)
+        config = config.model_copy(update={"points": columns})
     if config.parameters_from and config.parameters_from not in fits:
         with located("parameters_from"):
             if not config.parameters_from.endswith(".nc"):

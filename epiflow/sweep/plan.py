@@ -8,6 +8,8 @@ import numpy as np
 
 from epiflow.files import digest
 from epiflow.model.evaluate import Array
+from epiflow.sweep.companions import companions
+from epiflow.sweep.gather import standing
 from epiflow.sweep.shard import Shard
 from epiflow.sweep.store import Index, Store
 from epiflow.sweep.study import Study
@@ -24,14 +26,17 @@ class Job:
     path: Path
     keys: Array
     points: Array
+    # Under `precision`: the blocks that each unit is expected to grow into, and the sums so far.
+    blocks: Array | float = 1.0
+    sums: Array | None = None
 
     @property
     def seconds(self) -> float:
-        return float(self.study.seconds(self.points).sum())
+        return float((self.study.seconds(self.points) * self.blocks).sum())
 
     @property
     def disk_bytes(self) -> int:
-        return len(self.keys) * self.study.unit_bytes
+        return int(len(self.keys) * np.mean(self.blocks) * self.study.unit_bytes)
 
     @property
     def memory_bytes(self) -> int:
@@ -41,7 +46,13 @@ class Job:
         return 2**30 + 3 * (self.disk_bytes + working) + solver
 
     def shard(self) -> Shard:
-        return Shard(self.study.task, self.keys, self.study.grid.rows(self.points))
+        return Shard(
+            self.study.task,
+            self.keys,
+            self.study.grid.rows(self.points),
+            self.study.goal,
+            self.sums,
+        )
 
 
 @dataclass(frozen=True)
@@ -52,7 +63,8 @@ class StudyPlan:
 
     @property
     def points_to_compute(self) -> int:
-        return len(np.unique(np.concatenate([[], *(job.points for job in self.own)])))
+        jobs = [job for job in self.own if not job.study.task.halved]
+        return len(np.unique(np.concatenate([[], *(job.points for job in jobs)])))
 
 
 @dataclass
@@ -67,39 +79,66 @@ class Planner:
     jobs: list[Job] = field(default_factory=list)
 
     def plan(self, study: Study) -> StudyPlan:
-        wanted = study.unit_keys()
-        missing = np.ones(len(wanted), bool)
-        if not self.anew:
-            missing = Index(self.store.keys(study.task)).positions(wanted) < 0
-        earlier = [job for job in self.jobs if job.study.task.key == study.task.key]
-        index, shared = Index(wanted if earlier else wanted[:0]), []
-        for job in earlier:
-            positions = index.positions(job.keys)
-            if (positions >= 0).any():
-                missing[positions[positions >= 0]] = False
-                shared.append(job)
-        own = [
-            Job(study, self._path(study, wanted[part]), wanted[part], part % study.grid.size)
-            for part in self._cut(study, np.flatnonzero(missing))
-        ]
-        self.jobs += own
-        return StudyPlan(own, shared)
+        """With the work of its companions."""
+        plans = [self.plan_alone(part) for part in (study, *companions(study).values())]
+        return StudyPlan([j for x in plans for j in x.own], [j for x in plans for j in x.shared])
 
-    def _cut(self, study: Study, units: Array) -> list[Array]:
-        if not len(units):
+    def plan_alone(self, study: Study) -> StudyPlan:
+        wanted = study.unit_keys()
+        plan = self._refining(study, wanted) if study.goal else self._filling(study, wanted)
+        self.jobs += plan.own
+        return plan
+
+    def _filling(self, study: Study, wanted: Array) -> StudyPlan:
+        index, shared = Index(wanted), []
+        missing = index.positions(wanted) == np.arange(len(wanted))  # a table may repeat a point
+        for _, keys in () if self.anew else self.store.contents(study.task):
+            missing[index.matches(keys)[1]] = False
+        for job in self.jobs:
+            if job.study.task.key == study.task.key and len(both := index.matches(job.keys)[1]):
+                missing[both] = False
+                shared.append(job)
+        units = np.flatnonzero(missing)
+        keys, points = wanted[units], units % study.grid.size
+        parts = self._cut(study.seconds(points), len(units), study)
+        return StudyPlan(
+            [Job(study, self._path(study, keys[x]), keys[x], points[x]) for x in parts], shared
+        )
+
+    def _refining(self, study: Study, wanted: Array) -> StudyPlan:
+        goal = study.goal
+        assert goal
+        blocks, sums = standing(study, None if self.anew else self.store)
+        points = np.flatnonzero(~goal.is_settled(sums, blocks))
+        blocks, sums = blocks[points], sums[points]
+        keys = wanted[blocks * study.grid.size + points]
+        # Until a point has a block, nothing is known of its scatter.
+        total = np.where(
+            blocks, np.maximum(blocks, 1) * goal.shortfall(sums), math.sqrt(goal.least * goal.most)
+        )
+        more = np.maximum(np.nan_to_num(total).clip(goal.least, goal.most) - blocks, 1)
+        parts = self._cut(study.seconds(points) * more, (goal.most - blocks).sum(), study)
+        return StudyPlan(
+            [
+                Job(study, self._path(study, keys[x]), keys[x], points[x], more[x], sums[x])
+                for x in parts
+            ]
+        )
+
+    def _cut(self, costs: Array, most_units: int, study: Study) -> list[Array]:
+        if not len(costs):
             return []
-        elapsed = study.seconds(units % study.grid.size).cumsum()
-        seconds = elapsed[-1]
-        size = len(units) * (study.unit_bytes + 8 * len(study.grid.values))
+        elapsed = costs.cumsum()
+        seconds, size = elapsed[-1], most_units * (study.unit_bytes + 8 * len(study.grid.values))
         jobs = math.ceil(max(seconds / self.shard_seconds, size / _LARGEST_SHARD))
         filling_the_cores = math.ceil(jobs / self.cores) * self.cores
         jobs = max(jobs, min(filling_the_cores, int(seconds / _SHORTEST_JOB)))
-        shares = np.linspace(0, seconds, min(jobs, len(units)) + 1)[1:-1]
-        parts = np.split(units, np.searchsorted(elapsed, shares * (1 + 1e-9)))
+        shares = np.linspace(0, seconds, min(jobs, len(costs)) + 1)[1:-1]
+        parts = np.split(np.arange(len(costs)), np.searchsorted(elapsed, shares * (1 + 1e-9)))
         return [part for part in parts if len(part)]
 
     def _path(self, study: Study, keys: Array) -> Path:
-        name = digest(study.task.key.encode() + keys.tobytes())
+        name = digest(f"{study.task.key} {study.goal}".encode() + keys.tobytes())
         # A file of this name that lacks these units is damaged, and must not pass for done.
         while not self.anew and self.store.path(study.task, name).exists():
             name = digest(name)

@@ -6,6 +6,7 @@ The file is a NumPy `.npz` archive. A job's specification is the same file witho
 import errno
 import hashlib
 import io
+import json
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -22,6 +23,7 @@ from epiflow.engines.task import Task
 from epiflow.errors import newer_format
 from epiflow.files import atomic
 from epiflow.measures.base import Records
+from epiflow.measures.precision import Goal
 from epiflow.model.evaluate import Array
 
 FORMAT_VERSION = 1
@@ -53,9 +55,33 @@ class Shard:
     task: Task
     keys: Array
     parameters: Array
+    # With a goal, each unit is a point's next block, and more follow until the point is settled.
+    goal: Goal | None = None
+    sums_so_far: Array | None = None
 
     def compute(self, path: Path, progress: Progress) -> None:
-        self.write(path, self.simulate(progress))
+        shard, records = self._refined(progress) if self.goal else (self, self.simulate(progress))
+        shard.write(path, records)
+
+    def _refined(self, progress: Progress) -> tuple["Shard", Records]:
+        assert self.goal
+        assert self.sums_so_far is not None
+        units, sums = self.keys.view(UNIT).copy(), self.sums_so_far.copy()
+        unsettled, parts = np.arange(len(units)), []
+        while len(unsettled):
+            blocks = units["block"][unsettled]
+            due = unsettled[blocks == blocks.min()]
+            part = Shard(self.task, units[due].view(KEY), self.parameters[due])
+            parts.append((part, records := part.simulate(lambda _: None)))
+            sums[due] += self.goal.sums(records)
+            units["block"][due] += 1
+            settled = self.goal.is_settled(sums[unsettled], units["block"][unsettled])
+            unsettled = unsettled[~settled]
+            progress(settled.sum())
+        keys = np.concatenate([part.keys for part, _ in parts])
+        parameters = np.concatenate([part.parameters for part, _ in parts])
+        records = {name: np.concatenate([found[name] for _, found in parts]) for name in records}
+        return Shard(self.task, keys, parameters), records
 
     def simulate(self, progress: Progress) -> Records:
         """Records with one row per unit."""
@@ -81,6 +107,9 @@ class Shard:
             "record_names": np.array(list(records), str),
             **{_RECORDS + name: values for name, values in records.items()},
         }
+        arrays["goal"] = np.array(json.dumps(self.goal))
+        if self.sums_so_far is not None:
+            arrays["sums_so_far"] = self.sums_so_far
         with atomic(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
             for name, values in arrays.items():
                 member = zipfile.ZipInfo(f"{name}.npy")
@@ -94,7 +123,9 @@ class Shard:
     def read(cls, path: Path) -> Self:
         with _opened(path) as member:
             task = Task.from_json(member("task").tobytes().decode())
-            return cls(task, member("keys"), member("parameters"))
+            goal = json.loads(member("goal").item())
+            refinement = (Goal(*goal), member("sums_so_far")) if goal else ()
+            return cls(task, member("keys"), member("parameters"), *refinement)
 
 
 def read_keys(path: Path) -> Array:

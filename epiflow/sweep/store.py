@@ -36,8 +36,15 @@ class Index:
         self._order = np.argsort(keys, kind="stable")
         self._sorted = keys[self._order]
 
+    def matches(self, keys: Array) -> tuple[Array, Array]:
+        """Every pair of places, among theirs and among ours, that hold the same key."""
+        first, last = (np.searchsorted(self._sorted, keys, side) for side in ("left", "right"))
+        theirs = np.repeat(np.arange(len(keys)), last - first)
+        within = np.arange(len(theirs)) - np.searchsorted(theirs, theirs)
+        return theirs, self._order[first[theirs] + within]
+
     def positions(self, keys: Array) -> Array:
-        """Where each key stands among ours, or -1."""
+        """Where each key first stands among ours, or -1."""
         if not len(self._sorted):
             return np.full(len(keys), -1)
         nearest = np.searchsorted(self._sorted, keys).clip(max=len(self._sorted) - 1)

@@ -1,5 +1,6 @@
 """A study with every default filled in, checked against its model."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -14,29 +15,46 @@ from epiflow.errors import EpiflowError, located
 from epiflow.files import digest, source_digest
 from epiflow.measures.base import Label
 from epiflow.measures.outputs import Output
+from epiflow.measures.precision import Goal
 from epiflow.model.definition import Model
 from epiflow.model.evaluate import Array
 from epiflow.model.expression import TIME
 from epiflow.sweep import settings
 from epiflow.sweep.checks import check_study
 from epiflow.sweep.config import StudyConfig
-from epiflow.sweep.grid import Grid
+from epiflow.sweep.designs import design
+from epiflow.sweep.grid import POINT
 from epiflow.sweep.shard import KEY, UNIT, point_hashes
 from epiflow.version import __version__
 
 _ROWS_AT_ONCE = 50_000
+_ANSWER_CHECKS = {
+    "precision_missed": Check(
+        "The chosen precision was not reached",
+        "the chosen precision was not reached; raise max_replicates, or ask for less",
+    ),
+    "step_biased": Check(
+        "The bias of the step exceeds the standard error",
+        "the bias of the step exceeds the standard error; reduce time.step",
+    ),
+}
 
 
 class Study:
-    def __init__(self, config: StudyConfig, model: Model) -> None:
+    def __init__(self, config: StudyConfig, model: Model, halved: bool = False) -> None:
         self.config, self.model = config, model
         file = model.file
         self.engine_name = config.engine or file.engine or ("sde" if file.noise else "ode")
         self.engine = ENGINES[self.engine_name]
         self.replicates = (config.replicates or file.replicates) if self.engine.sampled else 1
+        self.goal = None
+        if config.precision and self.engine.sampled:
+            least = math.ceil((config.replicates or 1) / BLOCK)
+            most = max(least, config.max_replicates // BLOCK)
+            self.goal, self.replicates = Goal(config.precision, least, most), least * BLOCK
         self.time = config.time.over(file.time)
         self.quantiles = tuple(sorted(set(config.quantiles)))
-        self.grid = Grid(model, config.parameters, config.grid)
+        self.grid = design(config, model)
         self.extinction_outputs = {}
         if config.extinction:
             with located("extinction"):
@@ -48,7 +66,7 @@ class Study:
             name: Output(value, given, bool(written[name].warning))
             for name, (value, given) in model.scope.outputs(written).items()
         }
-        self.task = self._task()
+        self.task = replace(self._task(), halved=halved)
         # Not every engine can give every output of a model.
         self.outputs = {name: written[name] for name in self.task.outputs}
         self.left_out = [name for name in written if name not in self.outputs]
@@ -67,7 +85,9 @@ class Study:
 
     @property
     def counts(self) -> tuple[int, ...]:
-        """The runs wanted from each block."""
+        """The runs wanted from each block; under `precision`, the most."""
+        if self.goal:
+            return (BLOCK,) * self.goal.most
         whole, rest = divmod(self.replicates, BLOCK)
         return (BLOCK,) * whole + ((rest,) if rest else ())
 
@@ -76,6 +96,21 @@ class Study:
         """Outputs are kept run by run, so a whole block serves any count. Sums over runs do not."""
         exact = self.task.measures or self.engine.run_by_run or not self.engine.sampled
         return [Block(number, runs if exact else BLOCK) for number, runs in enumerate(self.counts)]
+
+    @property
+    def measured_outputs(self) -> list[str]:
+        return [name for name, output in self.task.outputs.items() if not output.is_check]
+
+    @property
+    def checked_points(self) -> Array:
+        """For `step_check`: spread evenly, from the last, where parameters are largest, down."""
+        count = 5 if self.config.step_check is True else self.config.step_check
+        return np.unique(np.linspace(self.grid.size - 1, 0, count).round().astype(int))
+
+    def threshold(self, output: str) -> Array:
+        above = self.config.risk[output].above
+        with located("risk", output):
+            return self.grid.evaluate(self.model.scope.constant(above or 0.0))
 
     def unit_keys(self) -> Array:
         """The key of every unit, block by block, and within a block point by point."""
@@ -103,12 +138,13 @@ class Study:
             for name, output in self.outputs.items()
             if output.warning
         }
-        return own | dict(self.engine.checks)
+        asked = {"precision_missed": self.goal, "step_biased": self.config.step_check}
+        return own | dict(self.engine.checks) | {x: _ANSWER_CHECKS[x] for x in asked if asked[x]}
 
     @cached_property
     def labels(self) -> dict[str, Label]:
         file = self.model.file
-        labels = {TIME: Label("Time", self.time.units, TIME)}
+        labels = {TIME: Label("Time", self.time.units, TIME), POINT: Label("Point", "", POINT)}
         for section in (file.parameters, file.compartments, file.define, self.outputs):
             for name, entry in section.items():
                 labels[name] = Label(entry.description or name, entry.units, entry.label or name)
@@ -128,7 +164,9 @@ class Study:
             "engine": task.engine,
             "parameters": fixed
             | {name: typed[name] for name in sorted(typed) if name not in fixed},
-            "grid": {name: values.tolist() for name, values in grid.axes.items()},
+            "grid": {
+                name: values.tolist() for name, values in grid.axes.items() if self.config.grid
+            },
             "replicates": self.replicates,
             "calculus": task.calculus,
             "time": clock | {"every": task.clock.every or None, "units": self.time.units},
@@ -178,7 +216,7 @@ class Study:
         config, model, density = self.config, self.model, self.config.density
         series = config.series
         if series is None:
-            nothing_else = not (config.spectrum or density or (task.outputs and config.grid))
+            nothing_else = not (config.spectrum or density or (task.outputs and config.swept))
             series = list(model.file.compartments) if nothing_else else []
         if config.paths and not series:
             raise EpiflowError("single runs are kept for series only; add `series`", "paths")

@@ -118,9 +118,11 @@ class Project:
         files = {f"fit {name}": paths.FIT.format(fit=name) for name in self.sweep.fits}
         files |= {f"study {name}": paths.CUBE.format(study=name) for name in self.sweep.studies}
         return [
-            f"Warning: {subject}: {line}"
+            f"{kind}: {subject}: {line}"
             for subject, path in files.items()
-            for line in cube_attributes(Path(path)).get("warnings", "").splitlines()
+            for attributes in [cube_attributes(Path(path))]
+            for kind in ("Note", "Warning")
+            for line in attributes.get(f"{kind.lower()}s", "").splitlines()
         ]
 
     def _plan(self, name: str) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from epiflow.sweep.companions import companions
 from epiflow.sweep.store import Index, Store
 from epiflow.sweep.study import Study
 from epiflow.workflow.paths import SHARD, SHARD_LOG, SHARD_REQUEST, STORE
@@ -18,7 +19,8 @@ def unneeded_files(studies: Iterable[Study]) -> dict[str, list[Path]]:
     """By kind. A shard stays whole if any of its units is needed."""
     by_task = defaultdict(list)
     for study in studies:
-        by_task[study.task.key].append(study)
+        for part in (study, *companions(study).values()):
+            by_task[part.task.key].append(part)
     needed = {path for group in by_task.values() for path in _needed_shards(group)}
     logs = {Path(SHARD_LOG.format(task=x.parent.name, shard=x.stem)) for x in needed}
     return {

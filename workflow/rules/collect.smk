@@ -5,7 +5,7 @@ rule collect:
     output:
         # `update` keeps the old cube in place until the new one is whole.
         cube=update(paths.CUBE),
-        table=paths.TABLE,
+        table=report(paths.TABLE, "../report/table.rst", "{study}", labels={"result": "table"}),
     log:
         "results/logs/collect/{study}.log",
     localrule: True
@@ -14,6 +14,7 @@ rule collect:
     params:
         job=JOB,
         paths=lambda wildcards: [paths.STUDY_REQUEST.format(**wildcards), paths.STORE],
+        remarks=lambda wildcards: remarks(Path(paths.CUBE.format(**wildcards))),
     message:
         "Collecting {output.cube}"
     shell:

@@ -3,7 +3,13 @@ rule draw:
     input:
         cube=cube_to_draw,
     output:
-        folder=directory(paths.FIGURES),
+        folder=report(
+            directory(paths.FIGURES),
+            patterns=["{name}.png"],
+            caption="../report/figure.rst",
+            category="{study}",
+            labels={"result": "{name}"},
+        ),
     log:
         "results/logs/draw/{study}.log",
     localrule: True
@@ -12,6 +18,7 @@ rule draw:
     params:
         job=JOB,
         request=paths.STUDY_REQUEST,
+        captions=lambda wildcards: figure_captions(Path(paths.FIGURES.format(**wildcards))),
     message:
         "Drawing {output.folder}"
     shell:

@@ -23,7 +23,7 @@ rule fit:
     output:
         fit=update(paths.FIT),
         pdf="results/fits/{fit}.pdf",
-        png="results/fits/{fit}.png",
+        png=report("results/fits/{fit}.png", "../report/fit.rst", "Fits", labels={"fit": "{fit}"}),
     log:
         "results/logs/fit/{fit}.log",
     localrule: True
@@ -31,6 +31,7 @@ rule fit:
         ENVIRONMENT
     params:
         job=JOB,
+        remarks=lambda wildcards: remarks(Path(paths.FIT.format(**wildcards))),
     message:
         "Writing {output.fit}"
     shell:

@@ -3,10 +3,12 @@
 import contextlib
 import functools
 import sys
+from pathlib import Path
 
 from epiflow import EpiflowError
 from epiflow.sweep.config import STUDY_NAME
 from epiflow.workflow import paths
+from epiflow.workflow.captions import figure_captions, remarks
 from epiflow.workflow.lock import lock_results
 from epiflow.workflow.project import Project, checked_sweep
 

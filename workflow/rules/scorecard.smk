@@ -3,7 +3,7 @@ rule scorecard:
     input:
         cubes=cubes_to_judge,
     output:
-        page=paths.SCORECARD,
+        page=report(paths.SCORECARD, "../report/scorecard.rst", "About this run"),
     log:
         "results/logs/scorecard.log",
     localrule: True

@@ -100,6 +100,7 @@ class _Writer:
         dynamics = self.dynamics
         sizes = {
             "LANES": self.scheme.lanes,
+            "HALVED": self.scheme.halved,
             "PITCH": self.scheme.pitch,
             "COMPARTMENTS": len(dynamics.compartments),
             "VARIABLES": len(dynamics.variables),

@@ -5,6 +5,7 @@ from epiflow.engines.kernels.primitives import Values
 from epiflow.model.evaluate import Array
 
 LANES: int  # runs that advance together
+HALVED: bool  # whether each step is taken in two halves
 PITCH: int  # distance between rows of the work space
 COMPARTMENTS: int  # the first variables, which must not go negative
 VARIABLES: int

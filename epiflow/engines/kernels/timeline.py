@@ -11,6 +11,7 @@ from epiflow.model.evaluate import Array
 if TYPE_CHECKING:
     from epiflow.engines.kernels.generated import (
         COARSE_ROW,
+        HALVED,
         LANES,
         PITCH,
         VISIBLE,
@@ -68,8 +69,10 @@ def advance(
             for step in range(tile, tile + count):
                 t, end = step * length, (step + 1) * length if step + 1 < total else stop
                 remaining, piece = draws[step - tile], 0
+                middle = 0.5 * (t + end)
                 while t < end:
-                    until = next_jump(t, next_stop(t, end, stops[point]), fixed)
+                    limit = middle if HALVED and t < middle * (1 - SAME_TIME) else end
+                    until = next_jump(t, next_stop(t, limit, stops[point]), fixed)
                     if piece == MOST_PIECES:
                         until = end
                         for lane in range(LANES):

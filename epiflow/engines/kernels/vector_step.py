@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from epiflow.engines.kernels.generated import (
         CAPPED_ROW,
         COARSE_ROW,
+        HALVED,
         KICKS,
         LANES,
         MEMO_ROW,
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
 
 # While rates are fast, a step is cut into parts, each at most this share of their e-folding time.
 # Demographic noise is scaled anew in each part, so it would gain a drift; it keeps to whole steps.
-LONGEST_PART = 0.25
+LONGEST_PART = 0.125 if HALVED else 0.25
 MOST_PARTS = 1 if KICKS else 8
 
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epiflow.model.evaluate import Array
-from epiflow.plot import heatmap, style
+from epiflow.plot import heatmap, risk, style
 from epiflow.plot.outputs import line_with_bands
 from epiflow.plot.view import View
 from epiflow.theory.resurgence import Reopening
@@ -55,6 +55,7 @@ def gathering_map(view: View) -> Figure:
     heatmap.contours(axes, view, theory, norm, False, colors=[style.RED], linestyles="--")
     axes.plot([], [], color=style.INK, linewidth=0.8, label="simulated mean")
     axes.plot([], [], "--", color=style.RED, linewidth=0.8, label=r"exact mean for $S \approx N$")
+    risk.draw_contour(axes, view, "delta_R")
     axes.set(xlabel=view.label(x, 60), ylabel=view.label(y))
     heatmap.colour_bar(figure, mesh, axes, view.label("delta_R", 50))
     context = [*view.context("sigma", "tau"), *heatmap.error_note(view, "delta_R")]
