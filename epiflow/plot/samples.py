@@ -57,7 +57,8 @@ def sensitivity_figure(view: View, name: str) -> Figure:
         axes.hlines(rows, low, high, color=style.INK, linewidth=1)
     ranges = list(study.config.sample.ranges.values())
     ticks = [
-        f"{labels.symbol(study.labels[x].symbol)} from {labels.number(low)} to {labels.number(high)}"
+        labels.symbol(study.labels[x].symbol)
+        + f" from {labels.number(low)} to {labels.number(high)}"
         + labels.after_number(study.labels[x].units)
         for x, (low, high) in zip(study.grid.varied, ranges, strict=True)
     ]

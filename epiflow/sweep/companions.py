@@ -6,8 +6,13 @@ from epiflow.sweep.study import Study
 
 _MOST_CHECKED_RUNS = 1024
 _OUTPUTS_ONLY: dict[str, Any] = {
-    "series": [], "paths": 0, "spectrum": None, "density": None,
-    "precision": {}, "risk": {}, "step_check": False,
+    "series": [],
+    "paths": 0,
+    "spectrum": None,
+    "density": None,
+    "precision": {},
+    "risk": {},
+    "step_check": False,
 }
 
 

@@ -1,7 +1,7 @@
 """The cube: a study's results as a netCDF file."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -69,6 +69,15 @@ def cube_attributes(path: Path) -> dict[str, Any]:
     if (version := attributes.get("format_version", 0)) > FORMAT_VERSION:
         raise newer_format(path, version, FORMAT_VERSION)
     return attributes
+
+
+def remarks(attributes: Mapping[str, Any]) -> list[str]:
+    """The notes and the warnings of a cube or a fit."""
+    return [
+        f"{kind}: {line}"
+        for kind in ("Note", "Warning")
+        for line in attributes.get(f"{kind.lower()}s", "").splitlines()
+    ]
 
 
 class _Writer:

@@ -1,16 +1,22 @@
 """The table: one row per point, with everything in the cube that is one number there."""
 
+import json
 import math
+from itertools import islice
 from pathlib import Path
 
 import netCDF4
 import numpy as np
+import yaml
 
+from epiflow import pages
 from epiflow.files import atomic
 from epiflow.model.evaluate import Array
+from epiflow.sweep.cube import cube_attributes, remarks
 from epiflow.sweep.slabs import box, slabs
 
 _ROWS_AT_ONCE = 50_000
+_ROWS_SHOWN = 2000
 
 
 def write_table(cube: Path, axes: tuple[str, ...], path: Path) -> None:
@@ -28,6 +34,32 @@ def write_table(cube: Path, axes: tuple[str, ...], path: Path) -> None:
                 table.write(",".join(columns) + "\n")
             rows = zip(*map(_texts, columns.values()), strict=True)
             table.writelines(",".join(row) + "\n" for row in rows)
+
+
+def write_study_page(cube: Path, table: Path, path: Path) -> None:
+    """The cube's remarks, the start of its table, and the config that made it."""
+    attributes = cube_attributes(cube)
+    with table.open(encoding="utf-8") as lines:
+        header, *rows = (x.rstrip("\n").split(",") for x in islice(lines, _ROWS_SHOWN + 2))
+    cells = [[x and f"{float(x):.6g}" for x in row] for row in rows[:_ROWS_SHOWN]]
+    keys = {
+        key: x
+        for key, x in json.loads(attributes["study"]).items()
+        if x not in (None, False, "", {}, [])
+    }
+    if "points" in keys:
+        keys["points"] = "as in the table"
+    config = yaml.safe_dump(keys, allow_unicode=True, default_flow_style=None, sort_keys=False)
+    parts = [
+        *(pages.element("p", line) for line in remarks(attributes)),
+        pages.element("h2", "Config, with its defaults"),
+        pages.element("pre", config),
+        pages.element(
+            "h2", f"Table, to row {_ROWS_SHOWN:,}" if len(rows) > len(cells) else "Table"
+        ),
+        pages.table(header, cells),
+    ]
+    pages.write_page(path, cube.stem, parts)
 
 
 def _columns(file: netCDF4.Dataset, axes: tuple[str, ...], index: list[slice]) -> dict[str, Array]:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from epiflow.plot.catalogue import CAPTIONS_FILE
-from epiflow.sweep.cube import cube_attributes
+from epiflow.sweep.cube import cube_attributes, remarks
 
 
 def literal(text: str) -> str:
@@ -21,9 +21,7 @@ def figure_captions(folder: Path) -> dict[str, str]:
     return {}
 
 
-def remarks(path: Path) -> str:
+def summary(path: Path) -> str:
     """The description, notes and warnings of a cube or a fit, as paragraphs."""
     attributes = cube_attributes(path)
-    lines = [attributes.get("description", ""), *attributes.get("notes", "").splitlines()]
-    lines += [f"Warning: {line}" for line in attributes.get("warnings", "").splitlines()]
-    return "\n\n".join(map(literal, lines))
+    return "\n\n".join(map(literal, [attributes.get("description", ""), *remarks(attributes)]))

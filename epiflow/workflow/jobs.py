@@ -34,15 +34,16 @@ def simulate(request: Path, destination: Path) -> None:
     logger.info("%.2f s of CPU in kernels", CPU_SECONDS["kernels"])
 
 
-def collect(request: Path, store: Path, cube: Path, table: Path) -> None:
+def collect(request: Path, store: Path, cube: Path, table: Path, page: Path) -> None:
     from epiflow.sweep.collect import collect as collect_cube
     from epiflow.sweep.store import Store
-    from epiflow.sweep.table import write_table
+    from epiflow.sweep.table import write_study_page, write_table
 
     study = _study(request)
     for warning in collect_cube(study, Store(store), cube):
         logger.info("Warning: %s", warning)
     write_table(cube, tuple(study.grid.axes), table)
+    write_study_page(cube, table, page)
 
 
 def draw(request: Path, cube: Path, folder: Path) -> None:

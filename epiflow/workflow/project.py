@@ -10,7 +10,7 @@ from epiflow.errors import located
 from epiflow.files import atomic, digest, source_digest
 from epiflow.fit.transfer import fitted_values
 from epiflow.plot.catalogue import check_figures, figures_digest, recorded_digest
-from epiflow.sweep.cube import cube_attributes
+from epiflow.sweep.cube import cube_attributes, remarks
 from epiflow.sweep.load import Sweep, load_sweep
 from epiflow.sweep.plan import CLUSTER_SHARD_SECONDS, LOCAL_SHARD_SECONDS, Planner, StudyPlan
 from epiflow.sweep.store import Store
@@ -69,9 +69,13 @@ class Project:
         drawn = [name for name, study in studies.items() if study.config.figures.draw]
         return [
             *(paths.FIT.format(fit=name) for name in self.sweep.fits),
-            *(x.format(study=name) for name in studies for x in (paths.CUBE, paths.TABLE)),
+            *(
+                x.format(study=name)
+                for name in studies
+                for x in (paths.CUBE, paths.TABLE, paths.PAGE)
+            ),
             *(paths.FIGURES.format(study=name) for name in drawn),
-            *([paths.SCORECARD] if self.sweep.config.scorecard else []),
+            *([paths.SCORECARD, paths.SCORECARD_PAGE] if self.sweep.config.scorecard else []),
         ]
 
     def missing_shards(self, study: str) -> list[str]:
@@ -118,17 +122,15 @@ class Project:
         files = {f"fit {name}": paths.FIT.format(fit=name) for name in self.sweep.fits}
         files |= {f"study {name}": paths.CUBE.format(study=name) for name in self.sweep.studies}
         return [
-            f"{kind}: {subject}: {line}"
+            line.replace(":", f": {subject}:", 1)
             for subject, path in files.items()
-            for attributes in [cube_attributes(Path(path))]
-            for kind in ("Note", "Warning")
-            for line in attributes.get(f"{kind.lower()}s", "").splitlines()
+            for line in remarks(cube_attributes(Path(path)))
         ]
 
     def _plan(self, name: str) -> None:
         study = self.sweep.studies[name]
         recorded = cube_attributes(Path(paths.CUBE.format(study=name))).get("digest")
-        has_table = Path(paths.TABLE.format(study=name)).exists()
+        has_table = all(Path(x.format(study=name)).exists() for x in (paths.TABLE, paths.PAGE))
         if recorded == study.digest and has_table and not self._anew:
             return
         self.plans[name] = self._planner.plan(study)

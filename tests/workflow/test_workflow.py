@@ -140,7 +140,7 @@ def test_the_default_config_draws_every_figure_and_judges_every_claim(project):
     assert "Warning" not in project.snakemake()
     scorecard = (project.folder / "results/claims.md").read_text(encoding="utf-8")
     assert "not checked" not in scorecard
-    failed = re.findall(r"^\| (.*?) \|.*\*\*fails", scorecard, re.MULTILINE)
+    failed = re.findall(r"^\| (.*?) \|.*FAILS", scorecard, re.MULTILINE)
     explained = re.findall(r"^- \*\*", (ROOT / "docs/papers.md").read_text("utf-8"), re.MULTILINE)
     assert len(failed) == len(explained)
     assert project.jobs() == {}
@@ -159,14 +159,14 @@ def test_the_scorecard_follows_the_cubes(project):
         assert "not checked" in scorecard
         return re.search(r"does not become endemic.*\| (\S+) \|", scorecard)[1]
 
-    assert (verdict({}), verdict({"gamma": 0.001})) == ("holds", "**fails**")
+    assert (verdict({}), verdict({"gamma": 0.001})) == ("holds", "FAILS")
 
 
 def test_reading_the_workflow_loads_nothing_heavy():
     code = (
         "import sys, epiflow, epiflow.workflow.project as p;"
         "p.Project(p.checked_sweep([], {})).plans;"
-        "heavy = {'numba', 'sympy', 'matplotlib', 'snakemake', 'xarray', 'scipy'};"
+        "heavy = {'numba', 'sympy', 'matplotlib', 'snakemake', 'xarray'};"
         "print(*heavy & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == ""

@@ -5,7 +5,8 @@ rule collect:
     output:
         # `update` keeps the old cube in place until the new one is whole.
         cube=update(paths.CUBE),
-        table=report(paths.TABLE, "../report/table.rst", "{study}", labels={"result": "table"}),
+        table=paths.TABLE,
+        page=report(paths.PAGE, "../report/table.rst", "{study}", labels={"result": "table and config"}),
     log:
         "results/logs/collect/{study}.log",
     localrule: True
@@ -14,8 +15,8 @@ rule collect:
     params:
         job=JOB,
         paths=lambda wildcards: [paths.STUDY_REQUEST.format(**wildcards), paths.STORE],
-        remarks=lambda wildcards: remarks(Path(paths.CUBE.format(**wildcards))),
+        summary=lambda wildcards: summary(Path(paths.CUBE.format(**wildcards))),
     message:
         "Collecting {output.cube}"
     shell:
-        "{params.job:q} collect {log:q} {params.paths:q} {output.cube:q} {output.table:q}"
+        "{params.job:q} collect {log:q} {params.paths:q} {output:q}"

@@ -31,7 +31,7 @@ rule fit:
         ENVIRONMENT
     params:
         job=JOB,
-        remarks=lambda wildcards: remarks(Path(paths.FIT.format(**wildcards))),
+        summary=lambda wildcards: summary(Path(paths.FIT.format(**wildcards))),
     message:
         "Writing {output.fit}"
     shell:

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from epiflow import EpiflowError
 from epiflow.sweep.config import STUDY_NAME
+from epiflow.sweep.load import DEFAULT_CONFIG
 from epiflow.workflow import paths
-from epiflow.workflow.captions import figure_captions, remarks
+from epiflow.workflow.captions import figure_captions, summary
 from epiflow.workflow.lock import lock_results
 from epiflow.workflow.project import Project, checked_sweep
 
@@ -53,6 +54,11 @@ def project():
 
 def everything(wildcards):
     return project().targets() if workflow.is_main_process else []
+
+
+def config_files(wildcards):
+    files = workflow.overwrite_configfiles or [DEFAULT_CONFIG]
+    return [report(str(x), "workflow/report/config.rst", "About this run") for x in files]
 
 
 def rerun_if(outdated, output, wildcards):

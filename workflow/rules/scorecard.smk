@@ -3,7 +3,8 @@ rule scorecard:
     input:
         cubes=cubes_to_judge,
     output:
-        page=report(paths.SCORECARD, "../report/scorecard.rst", "About this run"),
+        text=paths.SCORECARD,
+        page=report(paths.SCORECARD_PAGE, "../report/scorecard.rst", "About this run"),
     log:
         "results/logs/scorecard.log",
     localrule: True
@@ -12,6 +13,6 @@ rule scorecard:
     params:
         job=JOB,
     message:
-        "Writing {output.page}"
+        "Writing {output.text}"
     shell:
-        "{params.job:q} scorecard {log:q} {output.page:q} {input.cubes:q}"
+        "{params.job:q} scorecard {log:q} {output.text:q} {input.cubes:q}"
