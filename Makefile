@@ -4,10 +4,12 @@ OPTIONS := $(if $(CONFIG),--configfile "$(CONFIG)")
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run report test lint bench reference lock
+.PHONY: run install report test lint bench reference lock
 
 run: $(READY)  ## Run the studies of config/config.yaml
 	$(BIN)/snakemake --cores $(CORES) $(OPTIONS)
+
+install: $(READY)
 
 report: run  ## Put all figures and tables into results/report.html
 	$(BIN)/snakemake --report results/report.html $(OPTIONS)

@@ -23,7 +23,10 @@ rule all:
     default_target: True
     input:
         everything,
-        config_files,
+        [
+            report(str(file), "workflow/report/config.rst", "About this run")
+            for file in workflow.overwrite_configfiles or [DEFAULT_CONFIG]
+        ],
 
 
 onstart:

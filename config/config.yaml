@@ -49,7 +49,7 @@ studies:
       tau: [10, 30, 100]
       mu: [0, 0.02]
     replicates: 1024
-    time: {stop: 3000}
+    time: {stop: 3000, step: 1}
 
   resurgence_risk:
     description: The largest gathering that keeps the chance of 5,000 removals under 5%

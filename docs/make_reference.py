@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pydantic_core import PydanticUndefined
 
+from epiflow.fit import config as fit
 from epiflow.model import schema
 from epiflow.plot.catalogue import PAPER_FIGURES
 from epiflow.sweep import config
@@ -16,6 +17,8 @@ CONFIG_SECTIONS = {
     "Top level": config.Config,
     "A study": config.StudyConfig,
     "A range in `grid`": config.Range,
+    "`sample`": config.Sample,
+    "An entry of `risk`": config.Risk,
     "`time`": schema.Time,
     "An entry of `outputs`": schema.Output,
     "`spectrum`": config.SpectrumOptions,
@@ -23,6 +26,10 @@ CONFIG_SECTIONS = {
     "`extinction`": config.Extinction,
     "`mesh`": config.MeshOptions,
     "`figures`": config.FigureOptions,
+    "A fit": fit.FitConfig,
+    "`data`": fit.DataOptions,
+    "An entry of `match`, or `cycle`": fit.Match,
+    "`synthetic`": fit.Synthetic,
 }
 MODEL_SECTIONS = {
     "Top level": schema.ModelFile,
@@ -85,7 +92,7 @@ def generated_files():
         ROOT / "config/model.schema.json": json_schema(schema.ModelFile),
         ROOT / "config/README.md": page(
             "Config reference",
-            "epiflow/sweep/config.py",
+            "epiflow/sweep/config.py and epiflow/fit/config.py",
             CONFIG_SECTIONS,
             "The default config shows what each of the papers' figures needs from its study.",
             paper_figures(),

@@ -167,5 +167,7 @@ def _plan(options: argparse.Namespace) -> None:
     for name, *cells in rows if summary else ():
         print(name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")
     for name, fit in project.sweep.fits.items():
-        counts = sum(map(len, fit.observations.reports.values()))
-        print(f"fit {name}: {counts:,} counts, {'done' if project.is_estimated(name) else 'to do'}")
+        reports = sum(map(len, fit.observations.reports.values()))
+        print(
+            f"fit {name}: {reports:,} counts, {'done' if project.is_estimated(name) else 'to do'}"
+        )

@@ -9,4 +9,4 @@ studies:
     series: I
   seirs_sde: {<<: *seirs, engine: sde}
   seirs_langevin: {<<: *seirs, engine: langevin}
-  seirs_gillespie: {<<: *seirs, engine: gillespie, replicates: 16}
+  seirs_gillespie: {<<: *seirs, engine: gillespie, replicates: 32}

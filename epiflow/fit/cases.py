@@ -120,8 +120,8 @@ class CaseFile:
 
     def _parse_days(self, lines: dict[str, int]) -> dict[str, float]:
         if any(map(is_date, lines)):
-            days = parse_dates(lines, self._options.dates)
-            return {text: day.toordinal() for text, day in days.items()}
+            dates = parse_dates(lines, self._options.dates)
+            return {text: day.toordinal() for text, day in dates.items()}
         cells = [(line, text) for text, line in lines.items()]
         numbers = parse_numbers(cells, None, self._table.has_decimal_points)
         if np.isnan(numbers).any():

@@ -19,7 +19,7 @@ class Report(NamedTuple):
 
     start: float
     end: float
-    count: float
+    cases: float
 
 
 @dataclass
@@ -90,11 +90,11 @@ def _usual_gap(days: list[float]) -> float:
 def _vetted(
     reports: list[Report], how: Match, is_total: bool, file: CaseFile
 ) -> tuple[list[Report], list[str]]:
-    known = [x for x in reports if not isnan(x.count)]
-    kept = [x for x in known if x.count >= 0]
+    known = [x for x in reports if not isnan(x.cases)]
+    kept = [x for x in known if x.cases >= 0]
     if len(kept) < 2:
         raise EpiflowError(f"only {len(kept)} counts are left; check `where`, `origin` and `until`")
-    falls = [b for a, b in pairwise(kept) if b.count < a.count]
+    falls = [b for a, b in pairwise(kept) if b.cases < a.cases]
     if is_total and how.kind == "level" and len(falls) > max(2, len(kept) / 5):
         raise EpiflowError(
             "a transition's name stands for its running total, but these counts often fall; for "
@@ -104,7 +104,7 @@ def _vetted(
     missing = round((known[-1].end - known[0].end) / gap) + 1 - len(known)
     remarks = [f"{missing} reports are blank or absent, and are left out"] * (missing > 0)
     for found, what in (
-        ([x for x in known if x.count < 0], "are negative, as after a revision, and are left out"),
+        ([x for x in known if x.cases < 0], "are negative, as after a revision, and are left out"),
         (falls * (is_total and how.kind == "level"), "revise the total downward, and are kept"),
     ):
         if found:

@@ -86,7 +86,7 @@ def _model_fit(problem: Problem) -> xarray.Dataset:
 
 
 def _cycle_fit(problem: Problem) -> xarray.Dataset:
-    _, time, counts = np.transpose(problem.observations.reports[CYCLE])
+    _, time, counts = np.array(problem.observations.reports[CYCLE]).T
     estimator, best, trend = cycle.fit_cycle(time, counts)
     result = _result(estimator, [best], cycle.LABELS, [CYCLE], time, trend)
     result["time"].attrs["units"] = "day"

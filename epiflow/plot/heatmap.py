@@ -86,7 +86,7 @@ def curve(axes: Axes, view: View, points: Mapping[str, Array], **line: Any) -> N
 def level_line(axes: Axes, view: View, values: Array, level: float, **line: Any) -> None:
     x, y = (_positions(view[along]) for along in view.axes)
     for piece in contour_generator(x, y, np.ma.masked_invalid(values.T)).lines(level):
-        _outlined(axes, *np.transpose(piece), **line)
+        _outlined(axes, *np.asarray(piece).T, **line)
 
 
 def _outlined(axes: Axes, x: Array, y: Array, **line: Any) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib.style
 import numpy as np
+from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
@@ -40,7 +41,7 @@ def use_theme() -> None:
             "axes.formatter.useoffset": False,
             "axes.labelsize": 9.6,
             "axes.linewidth": 1,
-            "axes.prop_cycle": matplotlib.cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE]),
+            "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE]),
             "axes.spines.right": False,
             "axes.spines.top": False,
             "figure.constrained_layout.h_pad": 0.07,
@@ -52,8 +53,10 @@ def use_theme() -> None:
             "lines.markeredgewidth": 1,
             "pdf.fonttype": 42,
             "savefig.dpi": 200,
-            **{f"{axis}tick.labelsize": 8.8 for axis in "xy"},
-            **{f"{axis}tick.major.size": 4.8 for axis in "xy"},
+            "xtick.labelsize": 8.8,
+            "xtick.major.size": 4.8,
+            "ytick.labelsize": 8.8,
+            "ytick.major.size": 4.8,
         }
     )
 

@@ -62,7 +62,7 @@ def test_a_known_cycle_on_a_wave_with_gaps(tmp_path):
     np.savetxt(tmp_path / "c.csv", rows, "%d", ",", header="day,n", comments="")
     result = fit(data={"path": str(tmp_path / "c.csv"), "date": "day"}, cycle="n")
     assert (abs(result.estimate - [6.5, 0.3, 1]) < result.upper - result.lower).all()
-    assert result.amplitude_about_median_7 == pytest.approx(0.3, abs=0.04)
+    assert result.amplitude_about_median_14 == pytest.approx(0.3, abs=0.04)
 
 
 def test_intervals_of_a_straight_line_are_those_of_regression():
@@ -109,7 +109,7 @@ def test_the_weekly_model_recovers_its_four_parameters():
         likelihood="negative_binomial",
     )
     assert (abs(result.estimate - result.truth) < result.upper - result.lower).all()
-    assert (result.upper - result.lower < 0.3 * result.truth).all()
+    assert (result.upper - result.lower < [0.01, 0.03, 0.02, 0.6]).all()
 
 
 def test_two_columns_each_get_their_own_scatter():

@@ -130,7 +130,7 @@ def test_what_is_ambiguous_names_the_key_that_settles_it(saved, content, message
     path = saved(f"date,n,area\n{content}\n")
     with pytest.raises(EpiflowError, match=f"c.csv: .*{message}"):
         read(path, "n")
-    assert [x.count for x in read(path, "n", **cure).reports["x"]] == counts
+    assert [x.cases for x in read(path, "n", **cure).reports["x"]] == counts
 
 
 @pytest.mark.parametrize(

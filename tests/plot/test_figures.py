@@ -18,7 +18,7 @@ def drawn(model="resurgence", **keys):
     """The cube and its figures, each checked to lie within its page."""
     style.use_theme()
     cube = epiflow.run(model, **keys)
-    result = dict(figures(View.of(study(model, **keys), cube)))
+    result = {name: x for name, x, _ in figures(View.of(study(model, **keys), cube))}
     for figure in result.values():
         FigureCanvasAgg(figure).draw()
         box, (width, height) = figure.get_tightbbox(), figure.get_size_inches()

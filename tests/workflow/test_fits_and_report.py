@@ -32,8 +32,12 @@ def test_new_data_rerun_the_fit_and_what_depends_on_it_alone(project):
         assert project.jobs("--dry-run")["estimate"] == 1
         output = project.snakemake()
         fit = xarray.load_dataset(project.folder / "results/fits/f.nc")
-        np.testing.assert_allclose(fit.estimate, [beta, 0.1], rtol=1e-3)
-        expected = epiflow.run(**study, parameters={"N": 2000, "beta": fit.estimate[0].item()})
+        np.testing.assert_allclose(
+            fit.estimate.sel(parameter=["beta", "gamma"]), [beta, 0.1], rtol=1e-3
+        )
+        expected = epiflow.run(
+            **study, parameters={"N": 2000, "beta": fit.estimate.sel(parameter="beta").item()}
+        )
         xarray.testing.assert_equal(project.cube("fed"), expected)
     assert "other" not in output
     assert project.units == 6

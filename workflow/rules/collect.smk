@@ -6,7 +6,9 @@ rule collect:
         # `update` keeps the old cube in place until the new one is whole.
         cube=update(paths.CUBE),
         table=paths.TABLE,
-        page=report(paths.PAGE, "../report/table.rst", "{study}", labels={"result": "table and config"}),
+        page=report(
+            paths.PAGE, "../report/table.rst", "{study}", labels={"result": "table and config"}
+        ),
     log:
         "results/logs/collect/{study}.log",
     localrule: True

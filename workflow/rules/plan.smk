@@ -56,11 +56,6 @@ def everything(wildcards):
     return project().targets() if workflow.is_main_process else []
 
 
-def config_files(wildcards):
-    files = workflow.overwrite_configfiles or [DEFAULT_CONFIG]
-    return [report(str(x), "workflow/report/config.rst", "About this run") for x in files]
-
-
 def rerun_if(outdated, output, wildcards):
     """Cubes and figures record what they were made from. That, not Snakemake's metadata, decides
     whether they are current, so results can be copied between machines."""

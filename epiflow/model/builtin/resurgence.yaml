@@ -2,7 +2,7 @@
 description: A gathering after a lockdown, with correlated noise in the contact rate
 engine: sde
 replicates: 1024
-time: {stop: 1500, step: 1, every: 1, units: day}
+time: {stop: 1500, step: 0.5, every: 1, units: day}
 
 parameters:
   A: {value: 0.7, min: 0, units: 1/day, description: Extra contacts during the gathering}
