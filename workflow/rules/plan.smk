@@ -66,6 +66,20 @@ def rerun_if(outdated, output, wildcards):
         workflow.dag.forcefiles.add(output.format(**wildcards))
 
 
+def need(resource):
+    """From the cost estimate, and twice as much at each retry."""
+
+    def amount(wildcards, attempt):
+        return project().needs[resource] * 2 ** (attempt - 1) if workflow.is_main_process else 1
+
+    return amount
+
+
+def shard_request(wildcards):
+    let_array_tasks_end_in_any_order()
+    return paths.SHARD_REQUEST.format(**wildcards)
+
+
 def shards_to_collect(wildcards):
     rerun_if(project().cube_outdated, paths.CUBE, wildcards)
     if fit := sweep.waiting.get(wildcards.study):
