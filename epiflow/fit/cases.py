@@ -65,7 +65,7 @@ class CaseFile:
     def day_of(self, text: str) -> float:
         """Of a date in the config."""
         try:
-            return date.fromisoformat(text[:10]).toordinal() if self.is_dated else float(text)
+            return parse_dates({text: 0})[text].toordinal() if self.is_dated else float(text)
         except ValueError:
             example = "a date as in 2020-03-31" if self.is_dated else "a number, as in the file"
             raise EpiflowError(f"write {example}, not {text!r}") from None

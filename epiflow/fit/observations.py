@@ -52,7 +52,7 @@ def read_observations(
         )
     unit = days_per_unit if file.is_dated and days_per_unit else 1.0
     since, until = limits.get("since", limits.get("origin", -1e300)), limits.get("until", 1e300)
-    reports, notes = {}, []
+    reports, notes, first = {}, [], 1e300
     for key, how in match.items():
         found = _reports(counts[key], how, options.interval)
         found = [
@@ -60,8 +60,8 @@ def read_observations(
         ]
         with located("match", key):
             reports[key], remarks = _vetted(found, how, key in running_totals, file)
+        first = min(first, found[0].start)  # a blank first cell must not move t = 0
         notes += [f"{' + '.join(how.column)}: {remark}" for remark in remarks]
-    first = min(x[0].start for x in reports.values())
     origin = limits.get("origin", first if file.is_dated else min(first, 0))
     on_clock = {
         key: [Report((start - origin) / unit, (end - origin) / unit, n) for start, end, n in found]

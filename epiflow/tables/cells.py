@@ -1,5 +1,6 @@
 """From a file to rows of trimmed cells."""
 
+import codecs
 import csv
 import io
 import itertools
@@ -42,8 +43,8 @@ class Table(NamedTuple):
 
 
 def folded(text: str) -> str:
-    """One spelling, whatever the letter case and the spaces."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    """One spelling, whatever the letter case, the spaces and the underscores."""
+    return "".join(unicodedata.normalize("NFKC", text).casefold().replace("_", " ").split())
 
 
 def find_column(header: Row, name: str) -> int:
@@ -82,6 +83,8 @@ def _decoded(data: bytes, names: Sequence[str], encoding: str | None) -> str:
     except (LookupError, UnicodeError):
         if encoding:
             raise EpiflowError(f"the file is not in {encoding!r}; correct `encoding`") from None
+    if unicode_encoding(data) != "utf-8-sig" or data.startswith(codecs.BOM_UTF8):
+        return data.decode(unicode_encoding(data), errors="replace")  # a stray byte
     # Digits and dates are the same in every code page, so only the names can go wrong.
     for page in _CODE_PAGES:
         text = data.decode(page, errors="replace")

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,7 +22,8 @@ def parse_numbers(
     cells: Sequence[tuple[int, str]], decimal: str | None, has_decimal_points: bool
 ) -> Array:
     """From the line and the text of each cell of one column. `decimal` is "." or "," if known."""
-    texts = [_GROUPING.sub("", x.replace("−", "-").lstrip("'")).lower() for _, x in cells]
+    texts = [unicodedata.normalize("NFKC", x).replace("−", "-").lstrip("'") for _, x in cells]
+    texts = [_GROUPING.sub("", text).lower() for text in texts]
     present = [(line, x) for (line, _), x in zip(cells, texts, strict=True) if x not in _MISSING]
     mark = decimal or _decimal_mark(present, has_decimal_points)
     values = [math.nan if text in _MISSING else _value(text, mark) for text in texts]

@@ -14,10 +14,16 @@ def literal(text: str) -> str:
     return re.sub(r"([^\w\s]|_)", r"\\\1", " ".join(text.split()))
 
 
+class Captions(dict[str, str]):
+    def __repr__(self) -> str:
+        """The report prints every parameter of a job beside each of its figures."""
+        return "..."
+
+
 def figure_captions(folder: Path) -> dict[str, str]:
     with suppress(OSError, ValueError):
         captions = json.loads((folder / CAPTIONS_FILE).read_text(encoding="ascii"))
-        return {name: literal(text) for name, text in captions.items()}
+        return Captions({name: literal(text) for name, text in captions.items()})
     return {}
 
 
