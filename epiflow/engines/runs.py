@@ -113,10 +113,10 @@ class _Batch:
         recorders = [m.recorder(clock, self.points, self.block.runs) for m in self.task.measures]
         steps = _STEPS_BETWEEN_REPORTS // (200 if self.scheme.events else 1)
         chunk = max(1, steps // self.points)
-        if recorders:
+        if clock.stride:
             frames = max(1, _SAMPLE_BYTES // self._frames(1).nbytes)
             chunk = clock.stride * min(frames, math.ceil(chunk / clock.stride), clock.samples)
-        samples = self._frames(chunk // clock.stride + 1 if recorders else 0)
+        samples = self._frames(chunk // clock.stride + 1 if clock.stride else 0)
         taken = 0
         for first in range(0, clock.steps, chunk):
             last = min(first + chunk, clock.steps)
@@ -133,7 +133,7 @@ class _Batch:
                 draws,
             )
             CPU_SECONDS["kernels"] += time.process_time() - started
-            if recorders:
+            if clock.stride:
                 # A chunk's first frame is the last of the chunk before, except at t = 0.
                 offset, reached = (
                     first // clock.stride,

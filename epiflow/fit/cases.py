@@ -1,6 +1,6 @@
 """From a table, long or wide, to one count per date for each column that is wanted."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
@@ -57,7 +57,13 @@ class CaseFile:
         for (day, row, _), value in zip(entries, values, strict=True):
             by_day[day].append((row, value))
         self._check_repeats(by_day)
-        return {day: float(sum(x for _, x in by_day[day])) for day in sorted(by_day)}
+        # Where nearly every date has the same rows, one that is absent is missing, not zero.
+        sizes = Counter(map(len, by_day.values()))
+        usual = next((n for n, dates in sizes.items() if dates > 0.6 * len(by_day)), 0)
+        return {
+            day: float(sum(x for _, x in group)) if len(group) >= usual else np.nan
+            for day, group in sorted(by_day.items())
+        }
 
     def shown(self, day: float) -> str:
         return str(date.fromordinal(int(day))) if self.is_dated else f"t = {day:g}"
@@ -126,6 +132,10 @@ class CaseFile:
         numbers = parse_numbers(cells, None, self._table.has_decimal_points)
         if np.isnan(numbers).any():
             raise EpiflowError(f"line {cells[np.isnan(numbers).argmax()][0]} has no date; add it")
+        if ((numbers > 190_000) & (numbers < 210_000)).all():
+            raise EpiflowError(
+                f"{cells[0][1]} could be a week or a month; write 2020-W09 or 2020-03-01"
+            )
         low, high = _SPREADSHEET_DAYS
         self.is_dated = bool(((low < numbers) & (numbers < high)).all())
         days = np.floor(numbers) + _SPREADSHEET_EPOCH if self.is_dated else numbers

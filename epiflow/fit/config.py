@@ -30,7 +30,7 @@ class DataOptions(Schema):
     where: dict[Text, Texts] = {}
     """Keep the rows that have this value, or one of these, in each of these columns."""
     origin: Text | None = None
-    """The date of t = 0. By default the start of the first report."""
+    """The date of t = 0. By default the start of the first report, or 0 for plain times."""
     since: Text | None = None
     """The first date to use. By default the origin."""
     until: Text | None = None

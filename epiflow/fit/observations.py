@@ -50,19 +50,26 @@ def read_observations(
         raise EpiflowError(
             "say how many days the model's unit of time has", "data", "days_per_unit"
         )
-    unit = days_per_unit if file.is_dated and days_per_unit else 1.0
-    since, until = limits.get("since", limits.get("origin", -1e300)), limits.get("until", 1e300)
-    reports, notes, first = {}, [], 1e300
+    unit = (days_per_unit if file.is_dated else options.days_per_unit) or 1.0
+    since, until = limits.get("since", -1e300), limits.get("until", 1e300)
+    found = {key: _reports(counts[key], how, options.interval) for key, how in match.items()}
+    # Blank cells count here, so that one in the first row does not move t = 0.
+    first = min((x.start for each in found.values() for x in each if x.end >= since), default=1)
+    origin = limits.get("origin", first if file.is_dated else 0)
+    reports, notes = {}, []
     for key, how in match.items():
-        found = _reports(counts[key], how, options.interval)
-        found = [
-            x for x in found if since <= x.end <= until and x.start >= limits.get("origin", x.start)
-        ]
+        is_total = key in running_totals and how.kind == "level"
+        used = [x for x in found[key] if since <= x.end <= until and x.start >= origin]
         with located("match", key):
-            reports[key], remarks = _vetted(found, how, key in running_totals, file)
-        first = min(first, found[0].start)  # a blank first cell must not move t = 0
+            reports[key], remarks = _vetted(used, how, is_total, file)
+        earlier = [x.cases for x in found[key] if x.end <= origin and not isnan(x.cases)]
+        if is_total and earlier and earlier[-1]:
+            later = [x for x in reports[key] if x.end > origin]
+            reports[key] = [x._replace(cases=max(x.cases - earlier[-1], 0)) for x in later]
+            remarks.append(
+                f"the total at t = 0, {earlier[-1]:g}, is subtracted, as the model's is 0"
+            )
         notes += [f"{' + '.join(how.column)}: {remark}" for remark in remarks]
-    origin = limits.get("origin", first if file.is_dated else min(first, 0))
     on_clock = {
         key: [Report((start - origin) / unit, (end - origin) / unit, n) for start, end, n in found]
         for key, found in reports.items()
@@ -80,7 +87,9 @@ def _reports(counts: Mapping[float, float], how: Match, interval: float | None) 
     # Rows that are blank between weekly reports are no reports.
     known_days = [day for day, count in counts.items() if not isnan(count)]
     length = interval or _usual_gap(known_days)
-    return [Report(day - length, day, count) for day, count in counts.items()]
+    # A report starts where the one before it ended, if that is about right: months differ.
+    starts = {b: a for a, b in pairwise(known_days) if abs(b - a - length) < 0.11 * length}
+    return [Report(starts.get(day, day - length), day, count) for day, count in counts.items()]
 
 
 def _usual_gap(days: list[float]) -> float:
@@ -95,7 +104,7 @@ def _vetted(
     if len(kept) < 2:
         raise EpiflowError(f"only {len(kept)} counts are left; check `where`, `origin` and `until`")
     falls = [b for a, b in pairwise(kept) if b.cases < a.cases]
-    if is_total and how.kind == "level" and len(falls) > max(2, len(kept) / 5):
+    if is_total and len(falls) > max(2, len(kept) / 5):
         raise EpiflowError(
             "a transition's name stands for its running total, but these counts often fall; for "
             f"new cases write {{column: {how.column[0]}, as: incidence}}"
@@ -105,7 +114,7 @@ def _vetted(
     remarks = [f"{missing} reports are blank or absent, and are left out"] * (missing > 0)
     for found, what in (
         ([x for x in known if x.cases < 0], "are negative, as after a revision, and are left out"),
-        (falls * (is_total and how.kind == "level"), "revise the total downward, and are kept"),
+        (falls * is_total, "revise the total downward, and are kept"),
     ):
         if found:
             remarks.append(

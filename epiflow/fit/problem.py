@@ -82,7 +82,7 @@ class Problem:
     def _check(self) -> None:
         reports = [x for found in self.observations.reports.values() for x in found]
         if not self.model:
-            if len(reports) < 21 or max(x.end - x.start for x in reports[:3]) > 2:
+            if len(reports) < 21:
                 raise EpiflowError("a cycle needs three weeks of daily counts or more", "data")
             return
         _ = self.task, self.ranges
@@ -122,4 +122,10 @@ def _observations(config: FitConfig, model: Model | None, folders: Sequence[Path
     units = model.file.time.units.lower().removesuffix("s") if model else ""
     days = config.data.days_per_unit or _DAYS.get(units)
     totals = set(model.file.transitions if model else ())
-    return read_observations(path, config.data, match, days, totals)
+    seen = read_observations(path, config.data, match, days, totals)
+    if config.cycle:
+        daily = [x for x in seen.reports[CYCLE] if x.end - x.start <= 1]
+        if longer := len(seen.reports[CYCLE]) - len(daily):
+            seen.notes.append(f"{longer} reports cover more than a day, and are left out")
+        seen.reports[CYCLE] = daily
+    return seen

@@ -1,43 +1,71 @@
 """Feeding a fit into a study."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import netCDF4
 
-from epiflow.errors import EpiflowError
+from epiflow.errors import EpiflowError, located
 from epiflow.model.definition import Model
+from epiflow.model.expression import names
 from epiflow.sweep.config import StudyConfig
 from epiflow.sweep.cube import cube_attributes
 
 
-def fitted_values(path: Path) -> dict[str, float | str] | None:
-    """The fixed values and the estimates in a fit's file; None if it is absent or unreadable."""
+class Fitted(NamedTuple):
+    values: Mapping[str, float | str]  # the fixed ones and the estimates
+    time_units: str
+
+
+def read_fitted(path: Path) -> Fitted | None:
+    """None if the file is absent, or holds no readable fit."""
     with suppress(OSError, RuntimeError, LookupError):
         fixed = json.loads(cube_attributes(path)["fixed"])
         with netCDF4.Dataset(path) as file:
-            return fixed | dict(
-                zip(file["parameter"][:], file["estimate"][:].tolist(), strict=True)
-            )
+            estimates = zip(file["parameter"][:], file["estimate"][:].tolist(), strict=True)
+            return Fitted(fixed | dict(estimates), file["time"].units.removeprefix("1"))
     return None
 
 
-def with_values(
-    config: StudyConfig, model: Model, values: Mapping[str, float | str]
-) -> StudyConfig:
+def with_fitted(config: StudyConfig, model: Model, fitted: Fitted) -> StudyConfig:
     """The study's own settings win. Parameters that its model lacks are passed over."""
-
-    def named(entries: Mapping[str, float | str]) -> dict[str, float | str]:
-        known = {}
-        for name, value in entries.items():
-            with suppress(EpiflowError):
-                known[model.parameter_named(name)] = value
-        return known
-
-    if not named(values):
-        raise EpiflowError("the fit has no parameter of this study's model", "parameters_from")
-    own = named(dict.fromkeys([*config.parameters, *config.swept], 0.0))
-    taken = {name: value for name, value in named(values).items() if name not in own}
+    own = _named(dict.fromkeys([*config.parameters, *config.swept], 0.0), model)
+    shared = _named(fitted.values, model)
+    taken = {name: value for name, value in shared.items() if name not in own}
+    units = {x.lower().removesuffix("s") for x in (fitted.time_units, model.file.time.units) if x}
+    with located("parameters_from"):
+        if not shared:
+            raise EpiflowError("the fit has no parameter of this study's model; choose another")
+        if len(units) > 1:
+            raise EpiflowError(
+                f"the two models count time in {' and '.join(sorted(units))}; use one"
+            )
+        kept = [name for name, value in taken.items() if isinstance(value, float)]
+        if idle := (own.keys() & _in_effect(model, ())) - _in_effect(model, kept):
+            raise EpiflowError(
+                f"{min(idle)} would have no effect, since the fit fixes what follows from it; "
+                "estimate it in the fit, or vary the fit's own parameters"
+            )
     return config.model_copy(update={"parameters": taken | config.parameters})
+
+
+def _named(entries: Mapping[str, float | str], model: Model) -> dict[str, float | str]:
+    known = {}
+    for name, value in entries.items():
+        with suppress(EpiflowError):
+            known[model.parameter_named(name)] = value
+    return known
+
+
+def _in_effect(model: Model, fixed: Collection[str]) -> set[str]:
+    """The names that the dynamics depend on, if these parameters do not follow their defaults."""
+    system = model.system
+    rates = [flow.rate for flow in system.flows.values()]
+    used = names(*rates, *system.initial.values(), *system.correlation_times.values())
+    for name in reversed(model.defaults):
+        if name in used and name not in fixed:
+            used |= names(model.defaults[name])
+    return used

@@ -35,7 +35,7 @@ def answers(
 ) -> Iterator[Variable]:
     for name, risk in study.config.risk.items():
         if risk.factor:
-            thresholds = risk.factor * companions["noise_free"].statistic(name, "mean")
+            thresholds = risk.factor * companions["noise_free"].records[f"output/{name}"].ravel()
         else:
             thresholds = np.broadcast_to(study.threshold(name), study.grid.shape).ravel()
         yield from summarise_risk(name, thresholds, *results)

@@ -288,6 +288,8 @@ class StudyConfig(Schema):
         is_sobol = sample and sample.method == "sobol" and sample.size.bit_count() == 1
         if self.has_sensitivity and not (sample and is_sobol and sample.size >= 8):
             raise ValueError("`sensitivity` needs a `sobol` sample of size 8, 16, 32 and so on")
+        if self.has_sensitivity and len(self.swept) < 2:
+            raise ValueError("`sensitivity` compares parameters; give two or more ranges")
         return self
 
     @field_validator("series", "spectrum", "density", "extinction", mode="before")

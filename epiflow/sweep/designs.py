@@ -1,5 +1,6 @@
 """Which points a study has: a grid, a sample or a table."""
 
+import re
 import warnings
 from pathlib import Path
 
@@ -31,7 +32,9 @@ def read_points(path: Path, model: Model) -> dict[str, list[float]]:
     with located(source=str(path)):
         table = read_table(path, list(model.defaults))
         # The header is the last row without a number, so that a title may stand above it.
-        is_text = [not any(cell[:1].isdigit() for cell in row.cells) for row in table.rows]
+        is_text = [
+            not any(re.match(r"[-+−]?[.,]?\d", cell) for cell in row.cells) for row in table.rows
+        ]
         start = is_text.index(False) if False in is_text else 0
         if not start:
             raise EpiflowError("the table needs a header of parameter names, and rows below it")

@@ -10,7 +10,7 @@ import numpy as np
 from epiflow.errors import EpiflowError, located, unknown
 from epiflow.files import find_file
 from epiflow.fit.problem import Problem
-from epiflow.fit.transfer import fitted_values, with_values
+from epiflow.fit.transfer import Fitted, read_fitted, with_fitted
 from epiflow.model.catalogue import load_model
 from epiflow.model.definition import Model
 from epiflow.model.yaml_file import parse_yaml, read_text, scalar
@@ -35,12 +35,14 @@ class Sweep:
         """Call this again for a waiting study once its fit has run."""
         self.waiting.pop(name, None)
         if fit := self.fits.get(config.parameters_from or ""):
-            values = fitted_values(Path(STORED_FIT.format(digest=fit.digest)))
-            if values is None:
+            fitted = read_fitted(Path(STORED_FIT.format(digest=fit.digest)))
+            if fitted is None:
                 self.waiting[name] = fit
                 middles = {x: float(np.mean(ends)) for x, ends in fit.config.estimate.items()}
-                values = fit.config.parameters | middles
-            config = with_values(config, model, values)
+                fitted = Fitted(
+                    fit.config.parameters | middles, fit.model.file.time.units if fit.model else ""
+                )
+            config = with_fitted(config, model, fitted)
         with located("studies", name, source=self.source):
             self.studies[name] = Study(config, model)
 
@@ -79,10 +81,10 @@ def with_its_files(
         with located("parameters_from"):
             if not config.parameters_from.endswith(".nc"):
                 raise EpiflowError(unknown("fit", config.parameters_from, fits))
-            values = fitted_values(find_file(config.parameters_from, folders, "fit"))
-            if values is None:
+            fitted = read_fitted(find_file(config.parameters_from, folders, "fit"))
+            if fitted is None:
                 raise EpiflowError("this file holds no fit; name one from results/fits")
-        config = with_values(config, model, values)
+        config = with_fitted(config, model, fitted)
     return model, config
 
 

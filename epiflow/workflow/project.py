@@ -8,7 +8,7 @@ from typing import Any
 
 from epiflow.errors import located
 from epiflow.files import atomic, digest, source_digest
-from epiflow.fit.transfer import fitted_values
+from epiflow.fit.transfer import read_fitted
 from epiflow.plot.catalogue import check_figures, figures_digest, recorded_digest
 from epiflow.sweep.cube import cube_attributes, remarks
 from epiflow.sweep.load import Sweep, load_sweep
@@ -86,7 +86,7 @@ class Project:
         return paths.STORED_FIT.format(digest=self.sweep.fits[fit].digest)
 
     def is_estimated(self, fit: str) -> bool:
-        return fitted_values(Path(self.stored_fit(fit))) is not None
+        return read_fitted(Path(self.stored_fit(fit))) is not None
 
     def fit_outdated(self, fit: str) -> bool:
         shown = Path(paths.FIT.format(fit=fit))

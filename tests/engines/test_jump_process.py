@@ -134,3 +134,25 @@ def test_the_chance_and_time_of_extinction(engine):
     probability, error = cube.extinction_probability, cube.extinction_probability_se
     assert_within_errors(probability, extinct(20), error, 1e-9)
     assert_within_errors(cube.extinction_time, mean_time, cube.extinction_time_se, 1e-4)
+
+
+def test_awkward_rates_of_noise_and_a_rate_of_minus_zero(model_file):
+    model = model_file(
+        "time: {stop: 100}\n"
+        "parameters: {p: 0, tau: 1}\n"
+        "compartments: {X: 0}\n"
+        "noise: {xi: {kind: ou, tau: tau}}\n"
+        "transitions: {arrival: {to: X, rate: -log(1 - p) / (1 + abs(xi))}}\n"
+        "outputs: {total: final(X)}\n"
+    )
+    cube = epiflow.run(model, engine="gillespie", grid={"p": [0, 1 - np.exp(-2)], "tau": [0, 1]})
+    mean = 2 * quad(lambda x: np.exp(-x * x / 2) / np.sqrt(2 * np.pi) / (1 + x), 0, np.inf)[0]
+    assert_within_errors(cube.total, [[0, 0], [200, 200 * mean]], cube.total_se)
+
+
+def test_the_sampled_final_size_distribution_is_the_exact_one():
+    parameters = {"beta": 0.2, "gamma": 0.1, "N": 20, "I0": 1}
+    keys = {"parameters": parameters, "density": "final_size", "replicates": 8192}
+    exact = Outbreak.of(parameters).final_size_distribution()
+    cube = epiflow.run("sir", engine="gillespie", time={"step": 50}, **keys)
+    assert_within_errors(cube.density, exact, np.sqrt(exact / 8192))

@@ -8,6 +8,9 @@ from epiflow.fit.estimation import Estimator
 from epiflow.fit.likelihoods import LIKELIHOODS
 from epiflow.fit.problem import Problem
 from epiflow.fit.solve import solve
+from epiflow.fit.transfer import Fitted, with_fitted
+from epiflow.model.catalogue import load_model
+from epiflow.sweep.config import StudyConfig
 
 SIR = {
     "model": "sir",
@@ -144,3 +147,26 @@ def test_a_parameter_on_its_bound_and_one_without_effect_are_reported():
 def test_faults(keys, message):
     with pytest.raises(EpiflowError, match=message):
         fit(**SIR | keys)
+
+
+def test_totals_without_weekends_show_no_cycle(tmp_path):
+    t = np.arange(1, 141)
+    rows = np.transpose([t, np.random.default_rng(1).poisson(1000, 140).cumsum()])[t % 7 < 5]
+    np.savetxt(tmp_path / "c.csv", rows, "%d", ",", header="day,n", comments="")
+    data = {"path": str(tmp_path / "c.csv"), "date": "day"}
+    result = fit(data=data, cycle={"column": "n", "cumulative": True})
+    assert result.estimate.sel(parameter="amplitude") < 0.03
+
+
+def test_a_fit_cannot_cancel_a_sweep_or_change_its_unit_of_time(model_file):
+    path = model_file(
+        "time: {stop: 9, units: days}\n"
+        "parameters: {R0: 2, beta: R0 / 10}\n"
+        "compartments: {X: 1}\n"
+        "transitions: {growth: {to: X, rate: beta * X}}\n"
+    )
+    config, model = StudyConfig.check({"model": "", "grid": {"R0": [1, 2]}}), load_model(str(path))
+    with pytest.raises(EpiflowError, match="R0 would have no effect"):
+        with_fitted(config, model, Fitted({"beta": 0.3}, "day"))
+    with pytest.raises(EpiflowError, match="day and week"):
+        with_fitted(config, model, Fitted({"R0": 3.0}, "week"))

@@ -175,3 +175,19 @@ def test_published_files(outside_data):
         expected = np.array([row[4:] for row in rows if row[1] == country], float).sum(axis=0)
         found = counts(wide, "value", where={"Country/Region": country}, rows="sum")
         np.testing.assert_array_equal(found[:, 1:], np.transpose([np.arange(244), expected]))
+
+
+def test_reports_land_on_the_right_times(saved):
+    def reports(rows, match="n", **options):
+        return read(saved("when,n\n" + rows), match, date="when", **options).reports["x"]
+
+    new = {"column": "n", "as": "incidence"}
+    assert reports("0,5\n1,6\n2,7\n", new) == [(0, 1, 6), (1, 2, 7)]
+    assert reports("7,5\n14,6\n", days_per_unit=7) == [(1, 1, 5), (2, 2, 6)]
+    months = "2021-12-31,1\n2022-01-31,2\n2022-02-28,3\n2022-03-31,4\n"
+    assert reports(months, new)[1:] == [(31, 62, 2), (62, 90, 3), (90, 121, 4)]
+    totals = "2020-03-01,50\n2020-03-02,60\n2020-03-03,75\n2020-03-04,95\n"
+    assert reports(totals, totals="x", since="2020-03-02") == [(1, 1, 15), (2, 2, 35)]
+    assert reports("1,5\n1,5\n2,5\n3,5\n3,6\n", rows="sum") == [(1, 1, 10), (3, 3, 11)]
+    with pytest.raises(EpiflowError, match="write 2020-W09"):
+        reports("202352,1\n202401,2\n")

@@ -133,6 +133,7 @@ def test_the_step_check_finds_the_true_bias():
     ("keys", "message"),
     [
         ({"grid": {"A": [1]}, "points": {"tau": [1]}}, "only one of"),
+        ({"sample": {"size": 8, "ranges": {"A": [0, 1]}}, "sensitivity": True}, "two or more"),
         ({"sensitivity": True}, "needs a `sobol` sample"),
         ({"sample": {"size": 8, "ranges": {"A": [-1, 1]}}}, "sample.ranges.A: A is -"),
         ({"sample": {"size": 8, "ranges": {"A": [0, 1]}, "log": "A"}}, "must start above 0"),

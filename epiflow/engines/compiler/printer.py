@@ -5,7 +5,7 @@ from functools import reduce
 
 import sympy
 
-from epiflow.engines.compiler.symbolic import Term
+from epiflow.engines.compiler.symbolic import Larger, Term
 
 _CALLS = {
     "Less": "({} < {}) * 1.0",
@@ -136,5 +136,7 @@ class _IntervalBody(_Body):
             return f"intervals.reciprocal({self.value(term.base)})"
         if term.is_Pow and term.exp == 2:
             return f"intervals.square({self.value(term.base)})"
+        if isinstance(term, Larger) and sympy.Add(*term.args) == 0:
+            return f"intervals.magnitude({self.value(term.args[0])})"
         name = "power" if term.is_Pow else type(term).__name__
         return f"intervals.{name}({', '.join(map(self.value, term.args))})"

@@ -85,7 +85,6 @@ class _Chain:
 
     def __init__(self, process: Process, absorbing: Expression) -> None:
         self._process, self._absorbing = process, absorbing
-        self._compartments = len(process.task.system.initial)
         free = process.free_among(range(len(process.variables)))
         # A state's key packs its free variables, so an event adds a constant to it.
         self._free, self._bits = free, 62 // len(free)

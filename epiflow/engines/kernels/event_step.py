@@ -84,7 +84,7 @@ def take_step(
             before = after = like(t, rates(x, noise, now))
             watch_instant(work, lane, like(t, watched(x, noise, now)), t)
             ceiling = total(before if STEADY else like(t, rate_ranges(x, low, high, ranges)))
-            arrival = t + chance[pack_at(cursor)] / ceiling
+            arrival = t + chance[pack_at(cursor)] / abs(ceiling)  # the ceiling may be −0
             arrives = arrival < end
             reached = select(arrives, arrival, end)
             if not STEADY:
@@ -156,12 +156,13 @@ def advance_noise_ends(
     for noise in range(COLOURED):
         span = duration / abs(taus[noise])
         decay, kick, _, _, _ = ornstein_uhlenbeck(span)
+        acts = taus[noise] != 0
         shrink = tuple_setitem(shrink, noise, 1 / math.cosh(span / 2))
-        stray = tuple_setitem(stray, noise, SIGMAS * math.sqrt(math.tanh(span / 2)))
+        stray = tuple_setitem(stray, noise, acts * SIGMAS * math.sqrt(math.tanh(span / 2)))
         for lane in range(LANES):
             cell, z = (VARIABLES + noise) * PITCH + lane, draws[2 * noise * LANES + lane]
-            work[(MEANS_ROW + noise) * PITCH + lane] = work[cell]
-            work[cell] = decay * work[cell] + kick * z
+            work[(MEANS_ROW + noise) * PITCH + lane] = acts * work[cell]
+            work[cell] = acts * (decay * work[cell] + kick * z)
     return shrink, stray
 
 
@@ -200,6 +201,6 @@ def bridged(
         fresh_a, fresh_b = -a * (2 + a), -b * (2 + b)
         both = fresh_a + fresh_b - fresh_a * fresh_b
         mean = (earlier[noise] * (1 + a) * fresh_b + later[noise] * (1 + b) * fresh_a) / both
-        z = chance[pack_at((2 + noise) * EVENT_DRAWS + cursor)]
+        z = (taus[noise] != 0) * chance[pack_at((2 + noise) * EVENT_DRAWS + cursor)]
         earlier = tuple_setitem(earlier, noise, mean + math.sqrt(fresh_a * fresh_b / both) * z)
     return earlier

@@ -35,9 +35,14 @@ def reciprocal(a: Interval) -> Interval:
 
 
 @inline
+def magnitude(a: Interval) -> Interval:
+    return larger(larger(a[0], -a[1]), 0.0), larger(-a[0], a[1])
+
+
+@inline
 def square(a: Interval) -> Interval:
-    least = larger(larger(a[0], -a[1]), 0.0)
-    return least * least, larger(a[0] * a[0], a[1] * a[1])
+    low, high = magnitude(a)
+    return low * low, high * high
 
 
 @compiled
