@@ -118,7 +118,7 @@ def _models(options: argparse.Namespace) -> None:
 def _prune(options: argparse.Namespace) -> None:
     from epiflow.sweep.load import DEFAULT_CONFIG, load_sweep
     from epiflow.workflow.lock import lock_results
-    from epiflow.workflow.prune import remove, unneeded_files
+    from epiflow.workflow.prune import describe, remove, unneeded_files
 
     sweeps = [load_sweep([path]) for path in options.configfile or [DEFAULT_CONFIG]]
     with lock_results():
@@ -129,8 +129,9 @@ def _prune(options: argparse.Namespace) -> None:
         print(f"Not needed by {' or '.join(sweep.source for sweep in sweeps)}:")
         for kind, files in unneeded.items():
             for folder, group in itertools.groupby(files, lambda path: path.parent):
-                sizes = [path.stat().st_size for path in group]
-                print(f"  {folder}: {len(sizes):,} {kind}, {sum(sizes) / 1e6:,.1f} MB")
+                paths = list(group)
+                size = sum(path.stat().st_size for path in paths) / 1e6
+                print(f"  {folder}: {kind}: {len(paths):,}, {size:,.1f} MB{describe(paths[0])}")
         asks = sys.stdin.isatty() and not options.dry_run
         if options.yes or (asks and input("Remove them? [y/N] ").strip().lower() in ("y", "yes")):
             remove(path for files in unneeded.values() for path in files)
@@ -166,6 +167,8 @@ def _plan(options: argparse.Namespace) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for name, *cells in rows if summary else ():
         print(name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")
+    if any(plan.own for plan in plans.values()):
+        print("Add about 5 s to compile each new model, and 4 s to collect and draw each study.")
     for name, fit in project.sweep.fits.items():
         reports = sum(map(len, fit.observations.reports.values()))
         print(

@@ -161,11 +161,13 @@ class CaseFile:
                 for i, name in enumerate(self._header.cells)
                 if first.cell(i) != second.cell(i) and not is_date(name)
             ]
-            choose = f"choose with `where`, as in {{{differing[0]}}}" if differing else "remove one"
-            raise EpiflowError(
-                f"{self.shown(day)} has several rows, such as lines {first.line} and {second.line};"
-                f" {choose}, or add them up with `rows: sum`"
-            )
+            cure = "they are the same, so remove one"
+            if differing:
+                cure = (
+                    f"choose with `where`, as in {{{differing[0]}}}, or add them with `rows: sum`"
+                )
+            lines = f"lines {first.line} and {second.line}"
+            raise EpiflowError(f"{self.shown(day)} has several rows, such as {lines}; {cure}")
         groups = [np.array([x for _, x in group]) for group in repeated.values()]
         telling = [2 * x.max() == x.sum() for x in groups if (x > 0).sum() > 2]
         if len(telling) > 2 and np.mean(telling) > 0.9:

@@ -35,8 +35,10 @@ class DataOptions(Schema):
     """The first date to use. By default the origin."""
     until: Text | None = None
     """The last date to use."""
+    dated: Literal["end", "start"] = "end"
+    """Whether a report of incidence bears the date at the end of its interval, or at the start."""
     interval: Positive | None = None
-    """The days that one report of incidence covers, up to its date. By default the commonest gap
+    """The days that one report of incidence covers. By default the commonest gap
     between dates."""
     days_per_unit: Positive | None = None
     """The length of the model's unit of time, if that is neither `day` nor `week`."""

@@ -52,7 +52,7 @@ def read_observations(
         )
     unit = (days_per_unit if file.is_dated else options.days_per_unit) or 1.0
     since, until = limits.get("since", -1e300), limits.get("until", 1e300)
-    found = {key: _reports(counts[key], how, options.interval) for key, how in match.items()}
+    found = {key: _reports(counts[key], how, options) for key, how in match.items()}
     # Blank cells count here, so that one in the first row does not move t = 0.
     first = min((x.start for each in found.values() for x in each if x.end >= since), default=1)
     origin = limits.get("origin", first if file.is_dated else 0)
@@ -62,6 +62,11 @@ def read_observations(
         used = [x for x in found[key] if since <= x.end <= until and x.start >= origin]
         with located("match", key):
             reports[key], remarks = _vetted(used, how, is_total, file)
+        if any(x.start < origin <= x.end and x.end - x.start > 1 for x in found[key]):
+            remarks.append(
+                "the report that starts before t = 0 is left out; if dates mark the start of "
+                "each report, set `dated: start`"
+            )
         earlier = [x.cases for x in found[key] if x.end <= origin and not isnan(x.cases)]
         if is_total and earlier and earlier[-1]:
             later = [x for x in reports[key] if x.end > origin]
@@ -78,7 +83,7 @@ def read_observations(
     return Observations(on_clock, shown, unit, notes)
 
 
-def _reports(counts: Mapping[float, float], how: Match, interval: float | None) -> list[Report]:
+def _reports(counts: Mapping[float, float], how: Match, options: DataOptions) -> list[Report]:
     if how.kind == "level":
         return [Report(day, day, count) for day, count in counts.items()]
     if how.cumulative:
@@ -86,9 +91,12 @@ def _reports(counts: Mapping[float, float], how: Match, interval: float | None) 
         return [Report(start, end, b - a) for (start, a), (end, b) in pairwise(known)]
     # Rows that are blank between weekly reports are no reports.
     known_days = [day for day, count in counts.items() if not isnan(count)]
-    length = interval or _usual_gap(known_days)
+    length = options.interval or _usual_gap(known_days)
     # A report starts where the one before it ended, if that is about right: months differ.
     starts = {b: a for a, b in pairwise(known_days) if abs(b - a - length) < 0.11 * length}
+    if options.dated == "start":
+        ends = {a: b for b, a in starts.items()}
+        return [Report(day, ends.get(day, day + length), count) for day, count in counts.items()]
     return [Report(starts.get(day, day - length), day, count) for day, count in counts.items()]
 
 
@@ -111,13 +119,11 @@ def _vetted(
         )
     gap = _usual_gap([x.end for x in known])
     missing = round((known[-1].end - known[0].end) / gap) + 1 - len(known)
-    remarks = [f"{missing} reports are blank or absent, and are left out"] * (missing > 0)
+    remarks = [f"blank or absent reports are left out: {missing}"] * (missing > 0)
     for found, what in (
-        ([x for x in known if x.cases < 0], "are negative, as after a revision, and are left out"),
-        (falls * is_total, "revise the total downward, and are kept"),
+        ([x for x in known if x.cases < 0], "negative counts, as after a revision, are left out"),
+        (falls * is_total, "totals that were revised downward are kept"),
     ):
         if found:
-            remarks.append(
-                f"{len(found)} reports {what}; the first is of {file.shown(found[0].end)}"
-            )
+            remarks.append(f"{what}: {len(found)}, from {file.shown(found[0].end)} on")
     return kept, remarks

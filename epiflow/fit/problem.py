@@ -18,6 +18,7 @@ from epiflow.measures.clock import Clock
 from epiflow.measures.series import Series
 from epiflow.model.catalogue import load_model
 from epiflow.model.definition import Model
+from epiflow.model.expression import TIME, names
 from epiflow.sweep.grid import Grid
 
 CYCLE = "counts"
@@ -85,7 +86,22 @@ class Problem:
             if len(reports) < 21:
                 raise EpiflowError("a cycle needs three weeks of daily counts or more", "data")
             return
-        _ = self.task, self.ranges
+        compared = [*self.task.sampled.values(), *self.ranges.fixed.values()]
+        if idle := self.ranges.varied.keys() - self.model.in_effect(*compared, calm=True):
+            raise EpiflowError(
+                f"{min(idle)} has no effect on the noise-free solution; remove it", "estimate"
+            )
+        data, rates = self.config.data, [flow.rate for flow in self.model.system.flows.values()]
+        if (
+            data
+            and data.since
+            and not data.origin
+            and self.observations.origin
+            and TIME in names(*rates)
+        ):
+            raise EpiflowError(
+                "the model's rates depend on t; say which date is t = 0", "data", "origin"
+            )
         if len(reports) <= len(self.config.estimate) + 1:
             raise EpiflowError(f"{len(reports)} counts are too few; estimate less", "estimate")
         if synthetic := self.config.synthetic:
@@ -126,6 +142,6 @@ def _observations(config: FitConfig, model: Model | None, folders: Sequence[Path
     if config.cycle:
         daily = [x for x in seen.reports[CYCLE] if x.end - x.start <= 1]
         if longer := len(seen.reports[CYCLE]) - len(daily):
-            seen.notes.append(f"{longer} reports cover more than a day, and are left out")
+            seen.notes.append(f"reports that cover more than a day are left out: {longer}")
         seen.reports[CYCLE] = daily
     return seen

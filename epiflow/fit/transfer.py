@@ -1,7 +1,7 @@
 """Feeding a fit into a study."""
 
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +10,6 @@ import netCDF4
 
 from epiflow.errors import EpiflowError, located
 from epiflow.model.definition import Model
-from epiflow.model.expression import names
 from epiflow.sweep.config import StudyConfig
 from epiflow.sweep.cube import cube_attributes
 
@@ -44,7 +43,7 @@ def with_fitted(config: StudyConfig, model: Model, fitted: Fitted) -> StudyConfi
                 f"the two models count time in {' and '.join(sorted(units))}; use one"
             )
         kept = [name for name, value in taken.items() if isinstance(value, float)]
-        if idle := (own.keys() & _in_effect(model, ())) - _in_effect(model, kept):
+        if idle := (own.keys() & model.in_effect()) - model.in_effect(fixed=kept):
             raise EpiflowError(
                 f"{min(idle)} would have no effect, since the fit fixes what follows from it; "
                 "estimate it in the fit, or vary the fit's own parameters"
@@ -58,14 +57,3 @@ def _named(entries: Mapping[str, float | str], model: Model) -> dict[str, float 
         with suppress(EpiflowError):
             known[model.parameter_named(name)] = value
     return known
-
-
-def _in_effect(model: Model, fixed: Collection[str]) -> set[str]:
-    """The names that the dynamics depend on, if these parameters do not follow their defaults."""
-    system = model.system
-    rates = [flow.rate for flow in system.flows.values()]
-    used = names(*rates, *system.initial.values(), *system.correlation_times.values())
-    for name in reversed(model.defaults):
-        if name in used and name not in fixed:
-            used |= names(model.defaults[name])
-    return used

@@ -2,11 +2,12 @@
 
 import functools
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Self
 
 from epiflow.errors import EpiflowError, located, unknown
-from epiflow.model.expression import Expression, is_linear
+from epiflow.model.expression import Expression, is_linear, live_names, names
 from epiflow.model.parser import normal_name
 from epiflow.model.schema import ModelFile, Transition
 from epiflow.model.scope import Scope, in_dependency_order
@@ -32,6 +33,22 @@ class Model:
             scope = Scope(file)
             scope.outputs(file.outputs)
             return cls(source, text, file, scope, _system(file, scope), _defaults(file, scope))
+
+    def in_effect(
+        self, *measured: Expression, fixed: Collection[str] = (), calm: bool = False
+    ) -> set[str]:
+        """The names that the dynamics and the `measured` expressions depend on.
+
+        Parameters follow their defaults unless they are `fixed`. If `calm`, noises are zero.
+        """
+        system, used = self.system, set[str]()
+        parts = [*measured, *system.initial.values(), *(x.rate for x in system.flows.values())]
+        for part in parts if calm else [*parts, *system.correlation_times.values()]:
+            used |= live_names(part, system.noises if calm else ())
+        for name in reversed(self.defaults):
+            if name in used and name not in fixed:
+                used |= names(self.defaults[name])
+        return used
 
     def parameter_named(self, name: str) -> str:
         """The model's own name for a parameter, which may be typed in Greek or spelled out."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 from epiflow.errors import EpiflowError
@@ -41,6 +41,18 @@ def walk(expression: Expression) -> Iterator[Expression]:
 
 def names(*expressions: Expression) -> set[str]:
     return {node for tree in expressions for node in walk(tree) if isinstance(node, str)}
+
+
+def live_names(expression: Expression, zeros: Collection[str]) -> set[str]:
+    """The names that still matter when these are zero."""
+
+    def vanishes(node: Expression) -> bool:
+        if not isinstance(node, Call):
+            return node in zeros
+        factors = {"mul": node.arguments, "div": node.arguments[:1]}.get(node.function, ())
+        return any(map(vanishes, factors))
+
+    return names(rewrite(expression, lambda node: 0.0 if vanishes(node) else None))
 
 
 def calls(expression: Expression, functions: frozenset[str]) -> list[Call]:

@@ -166,7 +166,8 @@ def _function(name: str, arguments: list[Expression]) -> Expression:
     signature, build = FUNCTIONS[name]
     expected = signature.count(",") + 1
     if len(arguments) < 2 if signature.endswith("...") else len(arguments) != expected:
-        raise EpiflowError(f"wrong number of arguments; write {name}({signature})")
+        hint = "; for the highest value of a run, peak(x)" * (name == "max")
+        raise EpiflowError(f"wrong number of arguments; write {name}({signature}){hint}")
     return build(*arguments)
 
 

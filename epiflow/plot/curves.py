@@ -34,6 +34,8 @@ def series_figure(view: View) -> Figure:
         for member, colour, entry in members:
             time, mean, spread = member["time"], member[name], member[f"{name}_sd"]
             axes.plot(time, mean, color=colour, label=entry)
+            if f"{name}_path" in view.cube:
+                axes.plot(time, member[f"{name}_path"], color=colour, alpha=0.3, linewidth=0.5)
             # A band below zero would show what a count cannot do.
             low = np.maximum(
                 mean - spread, 0 if name in view.study.task.system.initial else -np.inf
@@ -47,6 +49,7 @@ def series_figure(view: View) -> Figure:
         if position >= len(names) - columns:
             axes.set_xlabel(view.label("time"))
     bands = ["mean ± one standard deviation"] * view.scattered
+    bands += ["thin lines: single runs"] * bool(view.study.config.paths)
     return style.finish(figure, [*view.context(), *bands], legend_columns=3)
 
 

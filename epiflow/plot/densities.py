@@ -39,7 +39,7 @@ def density_figure(view: View) -> Figure:
         return _curves(view)
     axis = next(iter(view.axes), None)
     figure, _, view = joint_panels(view, axis)
-    return style.finish(figure, [*view.context(), *outside_note(view)])
+    return style.finish(figure, [*view.context(), *coverage_notes(view)])
 
 
 def joint_panels(view: View, axis: str | None) -> tuple[Figure, list[tuple[Axes, View]], View]:
@@ -71,9 +71,13 @@ def density_label(view: View) -> str:
     return "Probability density, per decade\nalong a logarithmic axis"
 
 
-def outside_note(view: View) -> list[str]:
-    outside = np.nanmax(view["density_outside"], initial=0)
-    return [f"up to {100 * outside:.3g}% lies outside the bins"] if outside > 1e-4 else []
+def coverage_notes(view: View) -> list[str]:
+    task, outside = view.study.task, np.nanmax(view["density_outside"], initial=0)
+    span = f"{labels.number(task.clock.burn_in)} to {labels.number(task.clock.stop)}"
+    pooled = (
+        [f"pooled over $t$ = {span}"] if task.density and task.density.when == "average" else []
+    )
+    return pooled + [f"up to {100 * outside:.3g}% lies outside the bins"] * bool(outside > 1e-4)
 
 
 def _over_time(view: View) -> Figure:
@@ -95,7 +99,7 @@ def _over_time(view: View) -> Figure:
             axes.set_title(f"$t$ = {labels.number(time[pick])}")
             axes.label_outer()
     heatmap.colour_bar(figure, mesh, panels, density_label(view))
-    return style.finish(figure, [*view.context(), *outside_note(view)])
+    return style.finish(figure, [*view.context(), *coverage_notes(view)])
 
 
 def _shade(axes: Axes, x: Array, y: Array, values: Array, whole: View) -> Any:
@@ -129,7 +133,7 @@ def _curves(view: View) -> Figure:
     axes.set(xscale=scale(view, bins), xlim=_occupied(view, bins), ylim=(0, None))
     axes.set(xlabel=view.label(bins, 70), ylabel=density_label(view))
     bands = ["bands: 95% interval"] * view.sampled
-    return style.finish(figure, [*view.context(), *bands, *outside_note(view)], legend_columns=3)
+    return style.finish(figure, [*view.context(), *bands, *coverage_notes(view)], legend_columns=3)
 
 
 def _as_drawn(view: View, name: str) -> Array:

@@ -25,6 +25,7 @@ def fit_figure(fit: xarray.Dataset) -> Figure:
             color=style.INK,
             markersize=3,
             zorder=3,
+            clip_on=False,
             label="counts",
         )
         (_cycle if config["cycle"] else _curve)(above, below, one)

@@ -44,7 +44,7 @@ def heatmap(axes: Axes, view: View, name: str, norm: Normalize, annotate: bool =
     )
     if annotate and len(x) <= _MOST_ANNOTATED and len(y) <= 2 * _MOST_ANNOTATED:
         for (row, column), value in np.ma.ndenumerate(values):
-            text, colour = labels.number(value), _ink(norm, value)
+            text, colour = labels.number(value, 3), _ink(norm, value)
             axes.text(x[column], y[row], text, color=colour, ha="center", va="center", size=7)
     return mesh
 
@@ -101,15 +101,16 @@ def colour_bar(figure: Figure, mesh: Any, axes: Any, label: str) -> None:
 
 
 def error_note(view: View, name: str) -> list[str]:
-    """The largest standard error in a heatmap, which its colours cannot show."""
+    """What a heatmap's colours cannot show: its largest standard error, and why cells are blank."""
     values, errors = np.abs(view[name]), view[f"{name}_se"]
     known = np.isfinite(values) & np.isfinite(errors) & (errors > 0)
+    blanks = ["blank cells are undefined"] * (not np.isfinite(values).all() and len(view.axes) > 1)
     if not known.any():
-        return []
+        return blanks
     with np.errstate(divide="ignore"):
         relative = (errors[known] / values[known]).max()
     largest = f"{100 * relative:.2g}%" if relative < 0.2 else labels.number(errors[known].max(), 2)
-    return [f"standard errors ≤ {largest}"]
+    return [f"standard errors ≤ {largest}", *blanks]
 
 
 def _ink(norm: Normalize, value: float) -> str:

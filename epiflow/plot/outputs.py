@@ -22,7 +22,7 @@ def output_figures(view: View, name: str) -> Iterator[style.Captioned]:
     )
     match len(view.axes):
         case 0:
-            if f"{name}_quantile" in view.cube and view[f"{name}_sd"] > 0:
+            if quantile_bands(view, name) and view[f"{name}_sd"] > 0:
                 yield name, _distribution(view, name), f"{what}: its distribution over runs."
         case 1:
             yield name, _profiles(view, name), f"{what}, against {view.axes[0]}. {lines}"
@@ -39,6 +39,8 @@ def quantile_bands(view: View, name: str) -> list[tuple[str, Array, Array]]:
     if f"{name}_quantile" not in view.cube or not view.scattered:
         return []
     levels, quantiles = view["quantile"], view[f"{name}_quantile"]
+    if np.isin(quantiles, (0, 1)).all():  # a yes or no, whose mean says all
+        return []
     bands = [
         (f"{100 * (1 - 2 * low):g}% of runs", quantiles[..., i], quantiles[..., j])
         for i, low in enumerate(levels)
@@ -70,7 +72,10 @@ def _profiles(view: View, name: str) -> Figure:
     lines = [view.keeping(axis) for axis in view.axes]
     figure, panels = style.wrapped_panels(len(lines), sharey=True)
     means = np.concatenate([line[name] for line in lines])
-    scale = style.value_scale(means, view.study.config.figures.scale)
+    reaches_zero = any((low <= 0).any() for x in lines for _, low, _ in quantile_bands(x, name))
+    scale = style.value_scale(
+        means, view.study.config.figures.scale or ("linear" if reaches_zero else None)
+    )
     width = 50 if len(lines) == 1 else 28
     for axes, line in zip(panels, lines, strict=True):
         line_with_bands(axes, line, name)
@@ -96,7 +101,9 @@ def _heatmaps(view: View, name: str) -> Figure:
     flat = [cell for row in cells for cell in row]
     norm = heatmap.colour_norm(np.array([c[name] for c in flat]), view.study.config.figures.scale)
     for axes, cell in zip(panels.flat, flat, strict=True):
-        mesh = heatmap.heatmap(axes, cell, name, norm, annotate=single)
+        mesh = heatmap.heatmap(
+            axes, cell, name, norm, annotate=single and name not in view.study.config.risk
+        )
         heatmap.contours(axes, cell, cell[name], norm, labelled=single)
         risk.draw_contour(axes, cell, name)
         axes.set_title(cell.setting(across, down), fontsize="small")

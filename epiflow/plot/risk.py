@@ -1,11 +1,18 @@
 """The chance that an output exceeds its threshold."""
 
+from statistics import NormalDist
+
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from epiflow.model.evaluate import Array
 from epiflow.plot import heatmap, labels, style
 from epiflow.plot.view import View
+
+# Between cells whose scores differ by more, interpolation is a guess.
+_STEEPEST = 1.5
 
 
 def risk_figure(view: View, name: str) -> Figure:
@@ -14,7 +21,7 @@ def risk_figure(view: View, name: str) -> Figure:
     label = f"Chance that {_event(view, name)}"
     if len(view.axes) == 2:
         top = max(float(view.cube[f"{name}_risk"].max().fillna(0)), risk.level)
-        mesh = heatmap.heatmap(axes, view, f"{name}_risk", Normalize(0, top))
+        mesh = heatmap.heatmap(axes, view, f"{name}_risk", Normalize(0, top), annotate=False)
         heatmap.colour_bar(figure, mesh, axes, label)
         draw_contour(axes, view, name)
         axes.set_ylabel(view.label(view.axes[1]))
@@ -35,16 +42,25 @@ def draw_contour(axes: Axes, view: View, name: str) -> None:
     """Over a heatmap: where the risk reaches its level, if the study asks for that."""
     if not (risk := view.study.config.risk.get(name)):
         return
+    level = NormalDist().inv_cdf(risk.level)
+    score, lower, upper = (_score(view, f"{name}_risk{x}") for x in ("", "_lower", "_upper"))
     label = f"{100 * risk.level:g}% chance that {_event(view, name)}"
-    for suffix, line, width, entry in (
-        ("", "-", 1.6, label),
-        ("_lower", ":", 1, "its 95% interval"),
-        ("_upper", ":", 1, "its 95% interval"),
-    ):
-        values = view[f"{name}_risk{suffix}"]
+    sides = [(score[:-1], score[1:]), (score[:, :-1], score[:, 1:])]
+    if any((((a < level) != (b < level)) & (abs(a - b) > _STEEPEST)).any() for a, b in sides):
+        label += ": somewhere between\nthe cells on either side; refine the grid to place it"
+        heatmap.level_line(axes, view, score, level, linestyle="--", label=label)
+        return
+    heatmap.level_line(axes, view, score, level, linewidth=1.6, label=label)
+    for end in (lower, upper):
         heatmap.level_line(
-            axes, view, values, risk.level, linestyle=line, linewidth=width, label=entry
+            axes, view, end, level, linestyle=":", linewidth=1, label="its 95% interval"
         )
+
+
+def _score(view: View, name: str) -> Array:
+    """A chance as a normal score, in which a tail is nearly linear and so can be interpolated."""
+    least = 0.1 / view.study.replicates
+    return np.vectorize(NormalDist().inv_cdf)(np.clip(view[name], least, 1 - least))
 
 
 def _event(view: View, name: str) -> str:

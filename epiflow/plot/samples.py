@@ -19,14 +19,14 @@ def scatter_figure(view: View, name: str) -> Figure:
     logarithmic = map(view.study.model.parameter_named, config.sample.log if config.sample else ())
     scales = dict.fromkeys(logarithmic, "log")
     for axes, parameter in zip(panels, parameters, strict=True):
-        x, many = view[parameter][shown], len(means) > 100
+        x, many = view[parameter][shown], len(means) > 300
         bars = errors if view.sampled and not many else None
         axes.errorbar(
             x,
             means,
             bars,
             fmt=".",
-            markersize=3 if many else 6,
+            markersize=4 if many else 6,
             alpha=0.5 if many else 1,
             mew=0,
             rasterized=many,
@@ -36,7 +36,7 @@ def scatter_figure(view: View, name: str) -> Figure:
         if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
             axes.set_ylabel(view.label(name, 28))
     return style.finish(
-        figure, [f"{len(means):,} points", *view.context(), *heatmap.error_note(view, name)]
+        figure, [f"{len(means):,} points shown", *view.context(), *heatmap.error_note(view, name)]
     )
 
 

@@ -13,6 +13,7 @@ from epiflow.errors import newer_format
 from epiflow.files import FREE_SPACE, atomic
 from epiflow.measures.base import Variable
 from epiflow.sweep.grid import POINT
+from epiflow.sweep.notes import notes
 from epiflow.sweep.slabs import box
 from epiflow.sweep.study import Study
 from epiflow.version import __version__
@@ -51,7 +52,7 @@ def write_cube(path: Path, study: Study, variables: Iterable[Variable]) -> list[
                 "study": json.dumps(study.resolved, ensure_ascii=False),
                 "model": study.model.text,
                 "warnings": "\n".join(warnings),
-                "notes": "\n".join(cube.notes()),
+                "notes": "\n".join(notes(study, file)),
                 "outputs_left_out": " ".join(study.left_out),
                 "digest": study.digest,
             }
@@ -113,23 +114,6 @@ class _Writer:
                 text = f"at {count:,} of {grid.size:,} points, such as {grid.place(first)}: {text}"
             messages.append(text)
         return messages
-
-    def notes(self) -> Iterator[str]:
-        """What `precision` and `step_check` found, in a line each."""
-        study, file = self._study, self._file
-        if study.goal:
-            runs = file["replicates"][...]
-            yield f"{runs.min():,} to {runs.max():,} runs per point, {runs.sum():,} in all"
-        for name in study.measured_outputs if study.config.step_check else ():
-            bias, bias_error, error = (
-                np.ravel(file[name + x][...]) for x in ("_step_bias", "_step_bias_se", "_se")
-            )
-            worst = int(np.nan_to_num(np.abs(bias), nan=-1).argmax())
-            place = f", at {study.grid.place(worst)}" * bool(study.grid.axes)
-            yield (
-                f"the step biases {name} by up to {bias[worst]:.2g} ± {bias_error[worst]:.2g}, "
-                f"beside a standard error of {error[worst]:.2g}{place}"
-            )
 
     def _declare(self, variable: Variable) -> None:
         dimensions = variable.dimensions

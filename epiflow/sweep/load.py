@@ -57,6 +57,8 @@ def load_sweep(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None
     source = " with ".join([*map(str, paths), *(["--config"] if overrides else [])])
     folders = [Path(), *(path.parent for path in paths)]
     with located(source=source):
+        if isinstance(data, Mapping) and "compartments" in data:
+            raise EpiflowError("this is a model file; name it under `model` in a study of a config")
         sweep = Sweep(source, Config.check(merged(data, _typed(overrides)) if overrides else data))
         for name, fit in sweep.config.fits.items():
             with located("fits", name):

@@ -27,12 +27,12 @@ def parse_numbers(
     present = [(line, x) for (line, _), x in zip(cells, texts, strict=True) if x not in _MISSING]
     mark = decimal or _decimal_mark(present, has_decimal_points)
     values = [math.nan if text in _MISSING else _value(text, mark) for text in texts]
-    for (line, text), value in zip(cells, values, strict=True):
-        if value is None:
-            raise EpiflowError(
-                f"line {line}: {text[:40]!r} is not a number with {mark!r} as its decimal mark; "
-                "correct it, or leave it blank if it is missing"
-            )
+    if bad := [cell for cell, value in zip(cells, values, strict=True) if value is None]:
+        places = ", ".join(f"{text[:40]!r} on line {line}" for line, text in bad[:5])
+        raise EpiflowError(
+            f"not a number: {places}{' and more' * (len(bad) > 5)}; write each as in 12{mark}5, or "
+            "leave it blank if it is missing"
+        )
     return np.array(values, dtype=float)
 
 

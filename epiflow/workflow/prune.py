@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from epiflow.sweep.companions import companions
+from epiflow.sweep.shard import DamagedShardError, Shard
 from epiflow.sweep.store import Index, Store
 from epiflow.sweep.study import Study
 from epiflow.workflow.paths import SHARD, SHARD_LOG, SHARD_REQUEST, STORE
@@ -31,6 +32,15 @@ def unneeded_files(studies: Iterable[Study]) -> dict[str, list[Path]]:
             *_RESULTS.rglob(".*.partial"),
         ],
     }
+
+
+def describe(path: Path) -> str:
+    """What a shard is of. It knows neither its study's name nor its model's."""
+    with suppress(DamagedShardError):
+        task = Shard.read(path).task
+        measured = ", ".join([*task.outputs, *task.sampled])
+        return f" ({task.engine}; compartments {', '.join(task.system.initial)}; {measured})"
+    return ""
 
 
 def remove(files: Iterable[Path]) -> None:

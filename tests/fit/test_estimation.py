@@ -141,6 +141,7 @@ def test_a_parameter_on_its_bound_and_one_without_effect_are_reported():
         ({"estimate": {"N": [10, 100]}}, "already given as parameters.N"),
         ({"match": {"J": "cases"}}, "match.J: unknown name"),
         ({"data": "cases.csv"}, "either `data` or `synthetic`"),
+        ({"model": "resurgence", "estimate": {"sigma": [0, 1]}}, "sigma has no effect"),
         ({"match": {}}, "needs `match`"),
     ],
 )

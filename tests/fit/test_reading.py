@@ -98,12 +98,12 @@ def test_missing_is_not_zero_and_revisions_are_reported(saved):
         (8, 60),
     ]
     assert level.notes == [
-        "total: 3 reports are blank or absent, and are left out",
-        "total: 1 reports revise the total downward, and are kept; the first is of t = 4",
+        "total: blank or absent reports are left out: 3",
+        "total: totals that were revised downward are kept: 1, from t = 4 on",
     ]
     new = read(path, {"column": "total", "as": "incidence", "cumulative": True}, date="day")
     assert new.reports["x"] == [(1, 3, 20), (4, 7, 22), (7, 8, 10)]
-    assert "negative, as after a revision" in new.notes[-1]
+    assert "negative counts, as after a revision" in new.notes[-1]
 
 
 @pytest.mark.parametrize(
@@ -136,7 +136,7 @@ def test_what_is_ambiguous_names_the_key_that_settles_it(saved, content, message
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (text().replace("980", "<5"), "line 5: '<5' is not a number"),
+        (text().replace("980", "<5"), "not a number: '<5' on line 5"),
         (text().replace("03-12", "02-30"), "line 4: '2020-02-30' is not a date"),
         (text().replace("1234.5", "1,234"), "line 4 has more cells than the header"),
         (text().replace("Fälle", "Faelle"), "did you mean 'Faelle'"),
@@ -154,7 +154,8 @@ def test_published_files(outside_data):
 
     removed = counts("italy_regions_umbria_rows_as_published.csv", ["dimessi_guariti", "deceduti"])
     assert removed[-1].tolist() == [492, 492, 54707 + 1419]
-    kenya = counts("kenya_jhu_daily.csv", {"column": "new_cases", "as": "incidence"})
+    new = {"column": "new_cases", "as": "incidence"}
+    kenya = counts("kenya_jhu_daily.csv", new, origin="2020-01-22")
     differenced = {"column": "cumulative_cases", "as": "incidence", "cumulative": True}
     np.testing.assert_array_equal(kenya, counts("kenya_jhu_daily.csv", differenced))
     zika = counts(
@@ -178,12 +179,13 @@ def test_published_files(outside_data):
 
 
 def test_reports_land_on_the_right_times(saved):
-    def reports(rows, match="n", **options):
-        return read(saved("when,n\n" + rows), match, date="when", **options).reports["x"]
+    def reports(lines, match="n", **options):
+        return read(saved("when,n\n" + lines), match, date="when", **options).reports["x"]
 
     new = {"column": "n", "as": "incidence"}
     assert reports("0,5\n1,6\n2,7\n", new) == [(0, 1, 6), (1, 2, 7)]
     assert reports("7,5\n14,6\n", days_per_unit=7) == [(1, 1, 5), (2, 2, 6)]
+    assert reports("0,5\n7,6\n", new, dated="start") == [(0, 7, 5), (7, 14, 6)]
     months = "2021-12-31,1\n2022-01-31,2\n2022-02-28,3\n2022-03-31,4\n"
     assert reports(months, new)[1:] == [(31, 62, 2), (62, 90, 3), (90, 121, 4)]
     totals = "2020-03-01,50\n2020-03-02,60\n2020-03-03,75\n2020-03-04,95\n"

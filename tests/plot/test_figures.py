@@ -93,3 +93,11 @@ def test_names_become_symbols():
         r"$R_{\mathrm{0}}$",
         "peak_day",
     ]
+
+
+@pytest.mark.parametrize(("values", "is_placed"), [(11, True), (2, False)])
+def test_a_risk_contour_admits_when_its_grid_is_too_coarse(values, is_placed):
+    grid = {"A": {"start": 0, "stop": 1, "num": values}, "tau_e": [6, 6.5]}
+    _, result = drawn(grid=grid, risk={"delta_R": 4000}, replicates=256)
+    entries = [text.get_text() for text in result["delta_R_risk"].legends[0].texts]
+    assert ("its 95% interval" in entries, "refine" not in entries[0]) == (is_placed, is_placed)

@@ -147,3 +147,8 @@ def test_the_step_check_finds_the_true_bias():
 def test_faults(keys, message):
     with pytest.raises(EpiflowError, match=message):
         study(**keys)
+
+
+def test_an_axis_without_effect_is_pointed_out():
+    cube = epiflow.run("resurgence", engine="ode", grid={"sigma": [0, 0.1], "A": [0, 1]})
+    assert cube.notes == "sigma has no effect under ode, so its points are all alike"

@@ -136,7 +136,7 @@ def test_prune_shows_and_then_removes_what_no_config_needs(runs, tmp_path):
     leftover.touch()
     both = ("--configfile", "config/config.yaml", "other.yaml")
     shown = project.command("epiflow", "prune", *both, stdin=subprocess.DEVNULL)
-    assert ": 2 shards, 0.1 MB" in shown
+    assert "shards: 2, 0.1 MB (sde; compartments I, R, S" in shown
     assert project.units == 4
     project.command("epiflow", "prune", "--yes", *both)
     assert project.units == len(list(project.folder.glob("results/logs/simulate/*/*"))) == 2

@@ -121,7 +121,7 @@ def phase_densities(view: View) -> Figure:
     figure, panels, view = densities.joint_panels(view, "sigma")
     for axes, member in panels:
         _linear_theory(axes, Endemic.of(member.parameters))
-    return style.finish(figure, [*view.context("R0", "mu"), *densities.outside_note(view)], 2)
+    return style.finish(figure, [*view.context("R0", "mu"), *densities.coverage_notes(view)], 2)
 
 
 def collapsed_density(view: View) -> Figure:
