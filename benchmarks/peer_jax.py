@@ -1,6 +1,7 @@
 """`endemic` in diffrax and in a hand-written JAX scan, and the step that each scheme needs."""
 
 import time
+import warnings
 from functools import partial
 
 import diffrax
@@ -123,4 +124,6 @@ def endemic(tool, steps, one_point=False):
 
 
 if __name__ == "__main__":
+    # diffrax does not list Bosh3 for SDEs. Like any Runge–Kutta scheme, it is Stratonovich's.
+    warnings.filterwarnings("ignore", "`Bosh3` is not marked")
     work.serve(largest_steps, endemic)

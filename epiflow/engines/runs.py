@@ -25,7 +25,8 @@ CHECKS = {
     "capped_flow": Check(
         "A flow was capped",
         "a transition would have taken more than a compartment held, and was capped; look for "
-        "a rate that is negative or does not vanish as the compartment empties, or reduce time.step",
+        "a rate that is negative or does not vanish as the compartment empties, or reduce "
+        "time.step",
     ),
     "failed": FAILED,
 }
