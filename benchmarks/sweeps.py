@@ -61,7 +61,8 @@ def heatmap(across, up, **keys):
 
 
 def against_a_job_per_point():
-    study = heatmap(100, 100, replicates=256, time={"step": 1}, figures=False)
+    # Each side takes the step that `compare.py` finds for it.
+    study = heatmap(100, 100, replicates=256, time={"step": 2}, figures=False)
     with project() as folder:
         snakemake(folder, study=heatmap(2, 2, figures=False))  # compiles
         ours = snakemake(folder, study=study).seconds

@@ -5,6 +5,7 @@ running totals), noise values, watchers (peaks, then first times), noise means a
 and `at` read snapshots of it; `average` is the growth of one more running total.
 """
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -80,6 +81,11 @@ class Dynamics:
             *(f"#mean {name}" for name in self.noises),
             *(f"#{flag}" for flag in FLAGS),
         )
+
+
+@functools.lru_cache(maxsize=16)
+def layout_of(task: Task, scheme: Scheme) -> "Layout":
+    return Layout(task, scheme)
 
 
 class Layout:

@@ -2,14 +2,14 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from epiflow.engines.base import FAILED, Block, Check, Progress
 from epiflow.engines.compiler.cache import load_kernel
-from epiflow.engines.layout import Layout, Scheme
+from epiflow.engines.layout import Layout, Scheme, layout_of
 from epiflow.engines.survey import Survey
 from epiflow.engines.task import Task
 from epiflow.measures.base import Outcomes, Records
@@ -54,7 +54,7 @@ def simulate(
     task: Task, parameters: Array, block: Block, progress: Progress, scheme: Scheme
 ) -> Records:
     scheme = scheme._replace(halved=task.halved)
-    layout = Layout(task, scheme)
+    layout = layout_of(task, scheme)
     rows = len(layout.dynamics.rows) * (2 + len(layout.stops))
     memory = 8 * rows * scheme.pitch
     memory += sum(measure.working_bytes(task.clock, block.runs) for measure in task.measures)
@@ -71,13 +71,13 @@ def simulate(
 
 def observe(task: Task, parameters: Array, times: Array, scheme: Scheme) -> Array:
     """(point, series, time) for the first run: each of the task's series, at any times."""
-    layout = Layout(task, scheme)
+    layout = layout_of(task, scheme)
     stops = np.tile(times.astype(float), (len(parameters), 1))
     bare = replace(task, series=None)
     with np.errstate(all="ignore"):
         batch = _Batch(bare, scheme, layout, parameters, Block(0, 1), stops)
         batch.run(lambda _: None)
-        return batch.at_stops()
+        return batch.at_stops(task.sampled)
 
 
 class _Batch:
@@ -155,9 +155,9 @@ class _Batch:
             records |= recorder.records(outputs)
         return records
 
-    def at_stops(self) -> Array:
+    def at_stops(self, names: Iterable[str]) -> Array:
         values = self._values(self.snapshots, self.layout.dynamics.visible, self.stops[..., None])
-        series = [evaluate(x, values) for x in self.layout.sampled.values()]
+        series = [evaluate(self.layout.sampled[name], values) for name in names]
         return np.stack([self._spread(x, self.stops.shape[1])[..., 0] for x in series], axis=1)
 
     def _outputs(self) -> tuple[Records, Outcomes]:

@@ -52,6 +52,9 @@ class Task:
     def key(self) -> str:
         return digest(self.to_json().encode())
 
+    def __hash__(self) -> int:
+        return hash(self.key)
+
     def to_json(self) -> str:
         # Unused fields are left out, so that adding a field keeps the keys of existing stores.
         used = {

@@ -16,7 +16,7 @@ from epiflow.sweep.study import Study
 
 LOCAL_SHARD_SECONDS, CLUSTER_SHARD_SECONDS = 15, 600
 # A job is not worth starting for less than this, even to fill an idle core.
-_SHORTEST_JOB = 4
+_SHORTEST_JOB = 2.5
 _LARGEST_SHARD = 128 * 2**20
 
 
