@@ -98,6 +98,7 @@ STAGES: dict[str, Callable[..., None]] = {
 
 def main(stage: str, log: str, *paths: str) -> int:
     """Everything goes to the log; progress and errors go to the terminal as well."""
+    logging.raiseExceptions = False  # a full disk must not bury its own message
     terminal = logging.StreamHandler()
     terminal.setLevel(logging.WARNING)
     terminal.setFormatter(logging.Formatter(f"{stage} {Path(log).stem[:24]}: %(message)s"))
