@@ -22,16 +22,23 @@ FORMAT_VERSION = 1
 
 
 @contextmanager
-def new_netcdf(path: Path) -> Iterator[netCDF4.Dataset]:
+def atomic_netcdf(path: Path) -> Iterator[Path]:
+    """As `atomic`, for a file that the netCDF library writes."""
     try:
-        with atomic(path) as scratch, netCDF4.Dataset(scratch, "w") as file:
-            yield file
-            file.setncatts({"epiflow_version": __version__, "format_version": FORMAT_VERSION})
+        with atomic(path) as scratch:
+            yield scratch
     except RuntimeError as error:
         # This is all that the library says of a full disk.
         if "NetCDF: HDF error" not in str(error):
             raise
         raise OSError(f"cannot write {path}; {FREE_SPACE}") from error
+
+
+@contextmanager
+def new_netcdf(path: Path) -> Iterator[netCDF4.Dataset]:
+    with atomic_netcdf(path) as scratch, netCDF4.Dataset(scratch, "w") as file:
+        yield file
+        file.setncatts({"epiflow_version": __version__, "format_version": FORMAT_VERSION})
 
 
 def write_cube(path: Path, study: Study, variables: Iterable[Variable]) -> list[str]:

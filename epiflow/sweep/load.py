@@ -29,15 +29,13 @@ class Sweep:
     fits: dict[str, Problem] = field(default_factory=dict)
     studies: dict[str, Study] = field(default_factory=dict)
     # Studies whose fit has yet to run. Until then they stand at the middle of its ranges.
-    waiting: dict[str, Problem] = field(default_factory=dict)
+    waiting: dict[str, StudyConfig] = field(default_factory=dict)
 
     def add_study(self, name: str, model: Model, config: StudyConfig) -> None:
-        """Call this again for a waiting study once its fit has run."""
-        self.waiting.pop(name, None)
         if fit := self.fits.get(config.parameters_from or ""):
             fitted = read_fitted(Path(STORED_FIT.format(digest=fit.digest)))
             if fitted is None:
-                self.waiting[name] = fit
+                self.waiting[name] = config
                 middles = {x: float(np.mean(ends)) for x, ends in fit.config.estimate.items()}
                 fitted = Fitted(
                     fit.config.parameters | middles, fit.model.file.time.units if fit.model else ""
@@ -45,6 +43,10 @@ class Sweep:
             config = with_fitted(config, model, fitted)
         with located("studies", name, source=self.source):
             self.studies[name] = Study(config, model)
+
+    def resume(self, name: str) -> None:
+        """Give a waiting study the values of its fit, which has now run."""
+        self.add_study(name, self.studies[name].model, self.waiting.pop(name))
 
 
 def load_sweep(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Sweep:

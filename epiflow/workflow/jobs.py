@@ -53,12 +53,12 @@ def draw(request: Path, cube: Path, folder: Path) -> None:
 
 
 def estimate(request: Path, destination: Path) -> None:
-    from epiflow.files import atomic
     from epiflow.fit.problem import Problem
     from epiflow.fit.solve import solve
+    from epiflow.sweep.cube import atomic_netcdf
 
     result = solve(Problem.from_request(json.loads(request.read_text(encoding="utf-8"))))
-    with atomic(destination) as scratch:
+    with atomic_netcdf(destination) as scratch:
         result.to_netcdf(scratch, engine="netcdf4")
 
 

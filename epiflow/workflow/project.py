@@ -53,8 +53,7 @@ class Project:
 
     def resume(self, study: str) -> None:
         """Plan a study that was waiting for its fit."""
-        model = self.sweep.studies[study].model
-        self.sweep.add_study(study, model, self.sweep.config.studies[study])
+        self.sweep.resume(study)
         self._plan(study)
         if self._started:
             self._write_study_requests(study)

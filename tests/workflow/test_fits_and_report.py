@@ -1,4 +1,5 @@
 import re
+import resource
 
 import numpy as np
 import xarray
@@ -45,6 +46,30 @@ def test_new_data_rerun_the_fit_and_what_depends_on_it_alone(project):
     assert project.jobs() == {}
     from_file = epiflow.run(**study, parameters_from=project.folder / "results/fits/f.nc")
     xarray.testing.assert_equal(from_file, expected)
+
+
+def test_a_study_keeps_its_table_of_points_while_it_waits_for_a_fit(project):
+    save_cases(project, 0.5)
+    (project.folder / "points.csv").write_text("gamma\n0.1\n0.2\n0.3\n")
+    study = {"model": "sir", "points": "points.csv", "parameters_from": "f", "figures": False}
+    project.configure(yaml.dump({"fits": {"f": FIT}, "studies": {"fed": study}}))
+    project.snakemake()
+    assert project.cube("fed").gamma.values.tolist() == [0.1, 0.2, 0.3]
+    assert project.jobs() == {}
+
+
+def test_a_fit_on_a_full_disk_says_what_to_do(project):
+    save_cases(project, 0.5)
+    project.configure(yaml.dump({"fits": {"f": FIT}}))
+    project.snakemake()
+    [stored] = project.folder.glob("results/store/fits/*.nc")
+    room = stored.stat().st_size // 2
+    stored.unlink()
+    output = project.snakemake(
+        succeeds=False, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+    )
+    assert "free some disk space" in output
+    assert not stored.exists()
 
 
 def test_a_config_may_hold_fits_alone(project):

@@ -82,9 +82,9 @@ def shard_request(wildcards):
 
 def shards_to_collect(wildcards):
     rerun_if(project().cube_outdated, paths.CUBE, wildcards)
-    if fit := sweep.waiting.get(wildcards.study):
-        stored_fit(sweep.config.studies[wildcards.study].parameters_from)
-        checkpoints.estimate.get(digest=fit.digest)
+    if waiting := sweep.waiting.get(wildcards.study):
+        stored_fit(waiting.parameters_from)
+        checkpoints.estimate.get(digest=sweep.fits[waiting.parameters_from].digest)
         with plain_errors():
             project().resume(wildcards.study)
     return project().missing_shards(wildcards.study)
