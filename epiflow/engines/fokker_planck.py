@@ -39,7 +39,7 @@ def _objection(survey: Survey) -> str:
             f"the model has {free} free variables, counting the running totals in use, "
             "and the limit is 2"
         )
-    rates = [flow.rate for flow in system.flows.values()]
+    rates = system.rates
     unchanging = is_steady(rates, system.parameters) and not switches(rates, system.parameters)
     if task.density and task.density.when == "stationary" and not unchanging:
         return "rates that change in time have no stationary density; use `when: average`"
@@ -53,7 +53,7 @@ def _objection(survey: Survey) -> str:
 def _seconds(survey: Survey) -> float:
     task = survey.task
     assert task.mesh
-    steady = is_steady((flow.rate for flow in task.system.flows.values()), task.system.parameters)
+    steady = is_steady(task.system.rates, task.system.parameters)
     return (0.5 + 3e-4 * task.mesh.nodes ** free_count(task)) * (1 if steady else 10)
 
 

@@ -32,7 +32,7 @@ def _objection(survey: Survey) -> str:
 
 def _seconds(survey: Survey) -> Array:
     system = survey.system
-    steady = is_steady((flow.rate for flow in system.flows.values()), system.parameters)
+    steady = is_steady(system.rates, system.parameters)
     per_event = 8e-8 if system.correlation_times else 1e-8 if steady else 4e-8
     return runs.seconds(survey, SCHEME, per_term=3e-10) + BLOCK * per_event * survey.rough[0]
 

@@ -34,7 +34,8 @@ def _simulate(task: Task, parameters: Array, block: Block, progress: Progress) -
     values = dict(zip(task.system.parameters, parameters.T[:, :, None], strict=True))
     small = np.zeros((len(parameters), BLOCK), bool)
     for start in task.system.initial.values():
-        small |= (evaluate(start, values) > 0) & (evaluate(start, values) < FEW)
+        count = evaluate(start, values)
+        small |= (count > 0) & (count < FEW)
     records = runs.simulate(task, parameters, block, progress, SCHEME)
     return records | check_records("small_start", small)
 

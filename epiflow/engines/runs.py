@@ -44,7 +44,7 @@ _STEPS_BETWEEN_REPORTS = 200_000
 def seconds(survey: Survey, scheme: Scheme, per_term: float) -> float:
     """The rough time of one point and block, from the size of the rates."""
     task = survey.task
-    terms = len({node for flow in task.system.flows.values() for node in walk(flow.rate)})
+    terms = len({node for rate in task.system.rates for node in walk(rate)})
     stepping = task.clock.steps * per_term * (10 + min(terms, 8 * len(task.system.flows)))
     sampling = task.clock.samples * 1e-8 * sum(len(m.expressions) for m in task.measures)
     return 5e-6 + scheme.lanes * (stepping + sampling)

@@ -35,7 +35,7 @@ class Survey:
 
     def noise_among(self, noises: Iterable[str]) -> str:
         """The first of these noises that can affect a rate at any point, which sigma = 0 cannot."""
-        rates = [flow.rate for flow in self.system.flows.values()]
+        rates = self.system.rates
         return next((x for x in noises if any(self._varies(r, x).any() for r in rates)), "")
 
     def fraction(self) -> str:

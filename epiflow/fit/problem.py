@@ -91,7 +91,7 @@ class Problem:
             raise EpiflowError(
                 f"{min(idle)} has no effect on the noise-free solution; remove it", "estimate"
             )
-        data, rates = self.config.data, [flow.rate for flow in self.model.system.flows.values()]
+        data, rates = self.config.data, self.model.system.rates
         if (
             data
             and data.since

@@ -42,7 +42,7 @@ class Model:
         Parameters follow their defaults unless they are `fixed`. If `calm`, noises are zero.
         """
         system, used = self.system, set[str]()
-        parts = [*measured, *system.initial.values(), *(x.rate for x in system.flows.values())]
+        parts = [*measured, *system.initial.values(), *system.rates]
         for part in parts if calm else [*parts, *system.correlation_times.values()]:
             used |= live_names(part, system.noises if calm else ())
         for name in reversed(self.defaults):

@@ -27,6 +27,10 @@ class System:
     def noises(self) -> tuple[str, ...]:
         return (*self.correlation_times, *self.white)
 
+    @property
+    def rates(self) -> list[Expression]:
+        return [flow.rate for flow in self.flows.values()]
+
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Self:
         return cls(

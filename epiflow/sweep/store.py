@@ -9,7 +9,7 @@ import numpy as np
 
 from epiflow.engines.task import Task
 from epiflow.model.evaluate import Array
-from epiflow.sweep.shard import KEY, DamagedShardError, read_keys
+from epiflow.sweep.shard import DamagedShardError, read_keys
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,6 @@ class Store:
         for path in sorted((self.root / task.key).glob("*.npz")):
             with suppress(DamagedShardError, FileNotFoundError):
                 yield path, read_keys(path)
-
-    def keys(self, task: Task) -> Array:
-        return np.concatenate([np.empty(0, KEY), *(keys for _, keys in self.contents(task))])
 
 
 class Index:

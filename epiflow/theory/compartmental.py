@@ -3,25 +3,21 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.special import lambertw
 
 from epiflow.model.evaluate import Array
+from epiflow.theory.base import ClosedForms
 
 
 @dataclass(frozen=True)
-class Outbreak:
+class Outbreak(ClosedForms):
     beta: float
     gamma: float
     N: float
     I0: float
-
-    @classmethod
-    def of(cls, parameters: Mapping[str, float]) -> Self:
-        return cls(parameters["beta"], parameters["gamma"], parameters["N"], parameters["I0"])
 
     @property
     def R0(self) -> float:

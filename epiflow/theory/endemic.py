@@ -4,26 +4,21 @@ Equation numbers are the paper's. Time is in infectious periods.
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from scipy.integrate import quad
 from scipy.linalg import solve_continuous_lyapunov
 
 from epiflow.model.evaluate import Array
+from epiflow.theory.base import ClosedForms
 
 
 @dataclass(frozen=True)
-class Endemic:
+class Endemic(ClosedForms):
     R0: float
     mu: float
     sigma: float = 0.0
-
-    @classmethod
-    def of(cls, parameters: Mapping[str, float]) -> Self:
-        return cls(parameters["R0"], parameters["mu"], parameters["sigma"])
 
     @property
     def point(self) -> tuple[float, float]:

@@ -3,20 +3,20 @@
 Equation numbers are the paper's. Times `u` count from the end of the lockdown.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
-from typing import Self
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
 from epiflow.model.evaluate import Array
+from epiflow.theory.base import ClosedForms
 
 
 @dataclass(frozen=True)
-class Reopening:
-    """The parameters that matter after the lockdown, named as in the model file."""
+class Reopening(ClosedForms):
+    """The parameters that matter after the lockdown."""
 
     R0: float
     gamma: float
@@ -27,10 +27,6 @@ class Reopening:
     tau_e: float
     t_e: float
     t_end: float
-
-    @classmethod
-    def of(cls, parameters: Mapping[str, float]) -> Self:
-        return cls(*(parameters[field.name] for field in fields(cls)))
 
     @property
     def decay(self) -> float:

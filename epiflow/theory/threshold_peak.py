@@ -1,27 +1,22 @@
 """Cherkunova: the infectious x while they exceed the threshold, and the time of their peak."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import exprel
 
 from epiflow.model.evaluate import Array
+from epiflow.theory.base import ClosedForms
 
 
 @dataclass(frozen=True)
-class ThresholdPeak:
+class ThresholdPeak(ClosedForms):
     a: float
     b: float
     x0: float
     y0: float
     X: float = 0.0
-
-    @classmethod
-    def of(cls, parameters: Mapping[str, float]) -> Self:
-        return cls(*(parameters[field.name] for field in fields(cls)))
 
     def infectious(self, t: Array) -> Array:
         """The form in the paper's Results, written so that it stays accurate near a = b."""

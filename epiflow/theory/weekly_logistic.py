@@ -1,27 +1,22 @@
 """Fisenko and Grinchuk: logistic growth at a rate that oscillates. Equation numbers are theirs."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 
 from epiflow.model.evaluate import Array
+from epiflow.theory.base import ClosedForms
 
 
 @dataclass(frozen=True)
-class WeeklyLogistic:
+class WeeklyLogistic(ClosedForms):
     kb_a: float
     kb_1: float
     omega: float
     phi: float
     N: float
     y0: float = 1.0
-
-    @classmethod
-    def of(cls, parameters: Mapping[str, float]) -> Self:
-        return cls(*(parameters[field.name] for field in fields(cls)))
 
     def lead(self, t: Array) -> Array:
         """The integral of the oscillating part of the rate."""

@@ -163,5 +163,6 @@ def test_each_wanted_unit_is_stored_or_planned_exactly_once(
     assert sorted(planned) == sorted(units(wanted) - units(stored))
     for name, one in studies(wanted).items():
         jobs = [*plans[name].own, *plans[name].shared]
-        available = np.concatenate([store.keys(one.task), *(job.keys for job in jobs)])
+        held = [keys for _, keys in store.contents(one.task)]
+        available = np.concatenate([*held, *(job.keys for job in jobs)])
         assert np.isin(one.unit_keys(), available).all()

@@ -25,7 +25,7 @@ def variables(task: Task) -> tuple[str, ...]:
     measured = [part for output in task.outputs.values() for part in (output.value, output.given)]
     if task.density:
         measured += [axis.expression for axis in task.density.axes]
-    rates = [flow.rate for flow in task.system.flows.values()]
+    rates = task.system.rates
     used = names(*rates, *measured, *task.sampled.values())
     return (*task.system.initial, *(name for name in task.system.flows if name in used))
 
@@ -62,7 +62,7 @@ class Process:
 
     @cached_property
     def steady(self) -> bool:
-        return is_steady(self._rates, self.parameters)
+        return is_steady(self.task.system.rates, self.parameters)
 
     def value(self, expression: Expression, state: Array, time: float, /, **noise: float) -> Array:
         """At each column of `state`, which is (variable, place)."""
@@ -76,7 +76,7 @@ class Process:
         return np.broadcast_to(evaluate(expression, values), state.shape[1:])
 
     def rates(self, state: Array, time: float, /, **noise: float) -> Array:
-        return np.array([self.value(rate, state, time, **noise) for rate in self._rates])
+        return np.array([self.value(rate, state, time, **noise) for rate in self.task.system.rates])
 
     def free_among(self, preferred: Sequence[int]) -> list[int]:
         """The first of these variables that together fix all the others."""
@@ -92,7 +92,7 @@ class Process:
 
     def pieces(self) -> list[tuple[float, float]]:
         """The run, cut wherever a rate jumps. As in the kernels, each step is searched."""
-        clock, conditions = self.task.clock, switches(self._rates, self.parameters)
+        clock, conditions = self.task.clock, switches(self.task.system.rates, self.parameters)
         jumps = [0.0, clock.stop]
         grid = np.linspace(0, clock.stop, min(clock.steps, _MOST_STEPS_SEARCHED) + 1)
         for condition in conditions:
@@ -117,7 +117,3 @@ class Process:
             found += high.tolist()
             low = high
         return found
-
-    @property
-    def _rates(self) -> list[Expression]:
-        return [flow.rate for flow in self.task.system.flows.values()]
