@@ -1,5 +1,6 @@
 """From the solution of each point to the records that the other engines would have sampled."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial, reduce
@@ -27,6 +28,8 @@ from epiflow.model.expression import TIME, Call, Expression, call, names
 _MOST_INTERVALS = 2000
 _QUADRATURE_INTERVALS = 250
 _ATOMS, _FEWER_ATOMS = 1_500_000, 100_000
+# With fewer, the tails of a density look speckled.
+_ATOMS_PER_BIN = 100
 
 _Listener = Callable[[Distribution], None]
 
@@ -140,7 +143,9 @@ class _Readout:
             if self._series:
                 self._listeners[time].append(partial(self._add_series, index))
             if density and density.when == "each_time":
-                self._listeners[time].append(partial(self._deposit, index, _FEWER_ATOMS))
+                bins = math.prod(axis.bins for axis in density.axes)
+                atoms = min(max(_FEWER_ATOMS, _ATOMS_PER_BIN * bins), _ATOMS)
+                self._listeners[time].append(partial(self._deposit, index, atoms))
             if density and density.when == "average" and index >= clock.first_settled:
                 self._listeners[time].append(self._pool)
         if density and density.when == "outcome":
