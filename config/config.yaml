@@ -14,6 +14,7 @@ studies:
       A: {start: 0, stop: 2, num: 21}
       tau_e: {start: 0.5, stop: 10, step: 0.5}
     replicates: 1024
+    time: {step: 1}
     outputs:
       I_end: {value: "at(I, t_end)", units: people, description: Infectious as the lockdown ends}
     figures: {outputs: delta_R, paper: gathering_map}
@@ -57,6 +58,7 @@ studies:
     grid:
       A: {start: 0, stop: 1, num: 21}
       tau_e: {start: 1, stop: 7, num: 13}
+    time: {step: 1}
     precision: {delta_R: 0.01}
     risk: {delta_R: {above: 5000, level: 0.05}}
 
@@ -147,7 +149,7 @@ studies:
     model: endemic
     engine: fokker_planck
     parameters: {sigma: 0.3}
-    time: {stop: 1000, every: 20, burn_in: 0}
+    time: {stop: 1000, every: 25, burn_in: 0}
     density: {of: [s, j], when: each_time, bins: 64, range: {s: [0.55, 1], j: [0, 0.03]}}
     figures: {outputs: []}
 
@@ -157,7 +159,7 @@ studies:
     grid:
       R0: {start: 1.05, stop: 2, step: 0.05}
       sigma: {start: 0, stop: 1.4, step: 0.05}
-    time: {stop: 1000, step: 0.05, burn_in: 0}
+    time: {stop: 1000, step: 0.0625, burn_in: 0}
     extinction: {of: j, below: 1 / N}
     figures: {paper: extinction_map, standard: false}
 
