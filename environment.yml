@@ -18,6 +18,7 @@ dependencies:
   - pygments>=2.18
   - pyyaml>=6
   - scipy>=1.15
+  - seaborn>=0.13.2
   - snakemake>=9.27
   - snakemake-executor-plugin-cluster-generic>=1.0.9
   - snakemake-executor-plugin-slurm>=2.8

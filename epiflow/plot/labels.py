@@ -18,9 +18,9 @@ def plain(text: str) -> str:
 def symbol(name: str) -> str:
     """tau_e as τ with a subscript, R0 likewise, and anything else as it was typed."""
     match = _SYMBOL.fullmatch(name)
-    if not match or not (len(match[1]) == 1 or match[1] in _GREEK):
+    if not match or not (len(match[1]) <= (2 if match[2] else 1) or match[1] in _GREEK):
         return plain(name)
-    base, subscript = "\\" * (len(match[1]) > 1) + match[1], match[2] or match[3]
+    base, subscript = "\\" * (match[1] in _GREEK) + match[1], match[2] or match[3]
     return f"${base}_{{\\mathrm{{{subscript}}}}}$" if subscript else f"${base}$"
 
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import matplotlib.style
+import matplotlib
 import numpy as np
-from cycler import cycler
+import seaborn
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
@@ -16,12 +16,12 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from epiflow.model.evaluate import Array
 from epiflow.plot import labels
 
-# Safe for colour-blind readers.
-BLUE, ORANGE, GREEN, RED, PURPLE = "#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc"
+PALETTE = seaborn.color_palette("colorblind", 5).as_hex()
+BLUE, ORANGE, GREEN, RED, PURPLE = PALETTE
 INK, GREY = "0.1", "0.55"
 LINES = ("-", "--", "-.", ":")
 HEAT = "viridis"
-DENSITY = "magma_r"
+DENSITY = "rocket_r"
 # Half the width of a 95% interval, in standard errors.
 Z95 = 1.96
 # Values that span more than this factor are drawn on a log scale.
@@ -32,32 +32,25 @@ Captioned = tuple[str, Figure, str]
 
 
 def use_theme() -> None:
-    """Matplotlib ships seaborn's styles. Importing seaborn would double the time of a small job."""
-    matplotlib.style.use(["default", "seaborn-v0_8-paper", "seaborn-v0_8-ticks"])
-    matplotlib.rcParams.update(
-        {
+    matplotlib.rcdefaults()  # so that a user's matplotlibrc cannot change a figure
+    seaborn.set_theme(
+        context="paper",
+        style="ticks",
+        palette=PALETTE,
+        font="DejaVu Sans",
+        rc={
             "axes.formatter.limits": (-4, 6),
             "axes.formatter.use_mathtext": True,
             "axes.formatter.useoffset": False,
-            "axes.labelsize": 9.6,
-            "axes.linewidth": 1,
-            "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE]),
             "axes.spines.right": False,
             "axes.spines.top": False,
             "figure.constrained_layout.h_pad": 0.07,
             "figure.constrained_layout.w_pad": 0.07,
-            "font.family": "DejaVu Sans",
-            "font.size": 9.6,
-            "legend.fontsize": 8.8,
+            "legend.frameon": False,
             "lines.linewidth": 1.3,
-            "lines.markeredgewidth": 1,
             "pdf.fonttype": 42,
             "savefig.dpi": 200,
-            "xtick.labelsize": 8.8,
-            "xtick.major.size": 4.8,
-            "ytick.labelsize": 8.8,
-            "ytick.major.size": 4.8,
-        }
+        },
     )
 
 

@@ -88,9 +88,10 @@ def test_users_text_stays_text():
 
 
 def test_names_become_symbols():
-    assert [labels.symbol(name) for name in ("tau_e", "R0", "peak_day")] == [
+    assert [labels.symbol(name) for name in ("tau_e", "R0", "kb_1", "peak_day")] == [
         r"$\tau_{\mathrm{e}}$",
         r"$R_{\mathrm{0}}$",
+        r"$kb_{\mathrm{1}}$",
         "peak_day",
     ]
 
