@@ -2,10 +2,12 @@
 
 import re
 import warnings
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
+from epiflow.cache import cached_array
 from epiflow.errors import EpiflowError, located, unknown
 from epiflow.model.definition import Model
 from epiflow.model.evaluate import Array
@@ -56,9 +58,6 @@ def read_points(path: Path, model: Model) -> dict[str, list[float]]:
 
 
 def _sampled(sample: Sample, seed: int, sensitivity: bool) -> dict[str, Array]:
-    # Imported here, so that other studies do not wait for SciPy.
-    from scipy.stats import qmc
-
     names, count = sorted(sample.ranges), len(sample.ranges)
     for name in sample.log:
         if name not in names:
@@ -68,11 +67,10 @@ def _sampled(sample: Sample, seed: int, sensitivity: bool) -> dict[str, Array]:
     if sample.size * (count + 2 if sensitivity else 1) > MAX_POINTS:
         raise EpiflowError(f"this exceeds the limit of {MAX_POINTS:,} points; lower it", "size")
     if sample.method == "lhs":
-        shares = qmc.LatinHypercube(count, rng=seed).random(sample.size)
+        shares = _unit_sample("LatinHypercube", count, sample.size, seed)
     else:
         # Always two matrices, so that the first is reused when sensitivity is switched on.
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            shares, other = np.hsplit(qmc.Sobol(2 * count, rng=seed).random(sample.size), 2)
+        shares, other = np.hsplit(_unit_sample("Sobol", 2 * count, sample.size, seed), 2)
         if sensitivity:
             mixed = [
                 np.where(np.arange(count) == names.index(x), other, shares) for x in sample.ranges
@@ -85,3 +83,15 @@ def _sampled(sample: Sample, seed: int, sensitivity: bool) -> dict[str, Array]:
         # Rounded, so that the last bit of a power cannot differ between machines.
         columns[name] = np.array([float(f"{x:.12g}") for x in values.tolist()])
     return columns
+
+
+def _unit_sample(engine: str, dimensions: int, size: int, seed: int) -> Array:
+    """Cached, since importing SciPy's samplers would be a quarter of a run with nothing to do."""
+
+    def draw() -> Array:
+        from scipy.stats import qmc
+
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            return getattr(qmc, engine)(dimensions, rng=seed).random(size)
+
+    return cached_array([engine, dimensions, size, seed, version("scipy"), np.__version__], draw)

@@ -47,6 +47,25 @@ def test_a_larger_sobol_sample_reuses_its_points(tmp_path):
     assert stored_units(tmp_path) == 32 * 5
 
 
+def test_a_sample_is_the_same_from_a_cold_a_warm_and_a_damaged_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("EPIFLOW_CACHE_DIR", str(tmp_path))
+
+    def check(seed):
+        drawn = study(sample={"size": 64, "ranges": {"A": [0, 1]}}, seed=seed).grid.varied["A"]
+        np.testing.assert_allclose(drawn, stats.qmc.Sobol(2, rng=seed).random(64)[:, 0], rtol=1e-11)
+
+    check(1)
+    [cached] = tmp_path.rglob("*.npz")
+    inode = cached.stat().st_ino
+    check(1)
+    assert cached.stat().st_ino == inode
+    check(2)
+    with cached.open("r+b") as file:
+        file.seek(500)
+        file.write(b"sixteen bytes...")
+    check(1)
+
+
 def test_a_latin_hypercube_has_one_point_in_each_stratum():
     sample = {"method": "lhs", "size": 10, "ranges": {"x1": [0, 10], "x2": [1, 1e10]}, "log": "x2"}
     cube = epiflow.run(ISHIGAMI, sample=sample)

@@ -4,19 +4,14 @@ A kernel's file is named by everything that its machine code depends on, so it i
 jobs that race to write it write the same bytes.
 """
 
-import atexit
 import functools
 import importlib.util
 import os
-import shutil
 import sys
-import tempfile
-from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 
-import platformdirs
-
+from epiflow.cache import cache_folder
 from epiflow.engines.layout import Dynamics, Scheme
 from epiflow.files import atomic, digest, source_digest
 
@@ -28,7 +23,7 @@ _TIME_STAMP = 1_000_000_000
 def load_kernel(dynamics: Dynamics, scheme: Scheme) -> ModuleType:
     name = f"epiflow_kernel_{digest([repr(dynamics), scheme, _toolchain()])}"
     if name not in sys.modules:
-        path = _cache_folder() / name / f"{name}.py"
+        path = cache_folder() / name / f"{name}.py"
         try:
             _import(path)
         except Exception:
@@ -70,21 +65,3 @@ def _toolchain() -> list[str]:
 
     processor = [llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()]
     return [source_digest("engines", "model"), numba.__version__, sys.version, *processor]
-
-
-def _cache_folder() -> Path:
-    chosen = os.environ.get("EPIFLOW_CACHE_DIR")
-    folder = Path(chosen) if chosen else platformdirs.user_cache_path("epiflow")
-    with suppress(OSError):
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-        return folder
-    return _private_folder()
-
-
-@functools.cache
-def _private_folder() -> Path:
-    """For a home that cannot be written: slower, since each job then compiles for itself."""
-    folder = tempfile.mkdtemp(prefix="epiflow-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)
