@@ -1,4 +1,4 @@
-# Decide what has to run. Planning is lazy and writes nothing, so a dry run is exact.
+# Decide what has to run. Planning is lazy and writes no results, so a dry run is exact.
 
 import contextlib
 import functools
