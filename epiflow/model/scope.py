@@ -87,7 +87,8 @@ class Scope:
     def _inline(self, expression: Expression, meanings: Mapping[str, Expression]) -> Expression:
         known = [TIME, *self._sections, *meanings]
         if strangers := names(expression).difference(known):
-            raise EpiflowError(unknown("name", min(strangers), dict.fromkeys(known)))
+            problem = unknown("name", min(strangers), dict.fromkeys(known))
+            raise EpiflowError(f"{problem} (a new parameter goes under the model's `parameters`)")
         expression = substitute(expression, meanings)
         check_size(expression)
         return expression

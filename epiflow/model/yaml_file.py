@@ -69,6 +69,10 @@ def parse_yaml(text: str) -> Any:
 
 
 def _load(text: str, tab_width: int) -> Any:
+    cure = "check the indentation and brackets, and put quotes around text that holds ': ' or ' #'"
+    if tab := re.search(r"^ *\t", text, re.MULTILINE):
+        line = text.count("\n", 0, tab.start()) + 1
+        cure = f"replace the tab on line {line} with spaces, or {cure}"
     text = _INDENT.sub(lambda m: m[0].replace("\u00a0", " ").expandtabs(tab_width), text)
     text = text.replace("\t", " ").replace(":\u00a0", ": ")
     try:
@@ -76,8 +80,7 @@ def _load(text: str, tab_width: int) -> Any:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         raise EpiflowError(
-            f"line {mark.line + 1 if mark else 1} is not valid YAML ({error.problem}); check the "
-            "indentation and brackets, and put quotes around text that holds ': ' or ' #'"
+            f"line {mark.line + 1 if mark else 1} is not valid YAML ({error.problem}); {cure}"
         ) from None
     except (yaml.YAMLError, RecursionError):
         raise EpiflowError("this is not YAML text; save it as plain UTF-8") from None

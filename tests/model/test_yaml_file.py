@@ -45,6 +45,7 @@ BOMB = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
         ("a: 1\nb: 2\na: 3", "line 3: the key 'a' appears twice"),
         ("a: [1, 2\nb: 3", "line 2 is not valid YAML"),
         ("a:\n  b:\n\tc: 1", "tabs and spaces"),
+        ("a:\n  b:\n\tc: 1\n    d: 2", "the tab on line 3"),
         ("a: &a [*a]", "limit"),
         (BOMB, "limit of 1,000,000 values"),
         ("[" * 5000, "YAML"),
