@@ -61,9 +61,10 @@ def above(bound: float, ours: Any, error: Any = 0.0) -> Verdict:
 
 def rises(values: xarray.DataArray, *axes: str) -> Verdict:
     """Points share their noise, so their order is far surer than their standard errors suggest."""
-    steps = [values.diff(axis).to_numpy().ravel() for axis in axes]
-    falls = sum(int((~(step >= -1e-9 * float(abs(values).max()))).sum()) for step in steps)
-    total = sum(map(len, steps))
+    # Where an axis has no effect, it may still move the cuts in a step, and so the sixth digit.
+    slack = 1e-5 * abs(values) + 1e-9 * abs(values).max()
+    holds = [values.diff(axis) + slack >= 0 for axis in axes]
+    falls, total = sum(int((~x).sum()) for x in holds), sum(x.size for x in holds)
     return Verdict("never falls", f"falls in {falls} of {total} steps", not falls and total > 0)
 
 
