@@ -68,19 +68,24 @@ def parse_yaml(text: str) -> Any:
     return narrow
 
 
-def _load(text: str, tab_width: int) -> Any:
+def _cure(text: str) -> str:
     cure = "check the indentation and brackets, and put quotes around text that holds ': ' or ' #'"
     if tab := re.search(r"^ *\t", text, re.MULTILINE):
         line = text.count("\n", 0, tab.start()) + 1
         cure = f"replace the tab on line {line} with spaces, or {cure}"
-    text = _INDENT.sub(lambda m: m[0].replace("\u00a0", " ").expandtabs(tab_width), text)
+    return cure
+
+
+def _load(typed: str, tab_width: int) -> Any:
+    text = _INDENT.sub(lambda m: m[0].replace("\u00a0", " ").expandtabs(tab_width), typed)
     text = text.replace("\t", " ").replace(":\u00a0", ": ")
     try:
         root = yaml.compose(text, Loader=yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         raise EpiflowError(
-            f"line {mark.line + 1 if mark else 1} is not valid YAML ({error.problem}); {cure}"
+            f"line {mark.line + 1 if mark else 1} is not valid YAML ({error.problem}); "
+            f"{_cure(typed)}"
         ) from None
     except (yaml.YAMLError, RecursionError):
         raise EpiflowError("this is not YAML text; save it as plain UTF-8") from None

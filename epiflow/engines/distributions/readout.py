@@ -139,12 +139,12 @@ class _Readout:
 
     def _listen_for_measures(self) -> None:
         clock, density = self._clock, self._task.density
+        bins = math.prod(axis.bins for axis in density.axes) if density else 0
+        atoms = min(max(_FEWER_ATOMS, _ATOMS_PER_BIN * bins), _ATOMS)
         for index, time in enumerate(clock.times(0, clock.samples).tolist() if clock.every else ()):
             if self._series:
                 self._listeners[time].append(partial(self._add_series, index))
             if density and density.when == "each_time":
-                bins = math.prod(axis.bins for axis in density.axes)
-                atoms = min(max(_FEWER_ATOMS, _ATOMS_PER_BIN * bins), _ATOMS)
                 self._listeners[time].append(partial(self._deposit, index, atoms))
             if density and density.when == "average" and index >= clock.first_settled:
                 self._listeners[time].append(self._pool)
