@@ -23,4 +23,5 @@ dependencies:
   - snakemake-executor-plugin-cluster-generic>=1.0.9
   - snakemake-executor-plugin-slurm>=2.8
   - sympy>=1.13
+  - tqdm>=4.66
   - xarray>=2025.1

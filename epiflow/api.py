@@ -34,11 +34,11 @@ def run(
     # Imported here, so that `import epiflow` stays instant.
     import xarray
 
-    from epiflow.sweep.collect import collect
+    from epiflow.collect.build_cube import build_cube
+    from epiflow.store.folder import Store
+    from epiflow.sweep.checks import checked_study
     from epiflow.sweep.config import StudyConfig
-    from epiflow.sweep.load import with_its_files
-    from epiflow.sweep.store import Store
-    from epiflow.sweep.study import Study
+    from epiflow.workflow.config import with_its_files
 
     with located(source="epiflow.run"):
         keys = {
@@ -47,9 +47,9 @@ def run(
         }
         config = StudyConfig.check(keys)
         definition, config = with_its_files(config, [Path()], fits={})
-        study = Study(config, definition)
+        study = checked_study(config, definition)
     with tempfile.TemporaryDirectory(prefix="epiflow-") as scratch:
         path = Path(scratch, "cube.nc")
-        for message in collect(study, Store(Path(scratch if store is None else store)), path):
+        for message in build_cube(study, Store(Path(scratch if store is None else store)), path):
             warnings.warn(message, EpiflowWarning, stacklevel=2)
         return xarray.load_dataset(path, decode_times=False, decode_timedelta=False)

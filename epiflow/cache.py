@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 
+from epiflow.arrays import Array
 from epiflow.files import atomic, digest
-from epiflow.model.evaluate import Array
 
 _LARGEST_ARRAY = 2**20  # bytes
 

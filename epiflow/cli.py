@@ -78,8 +78,8 @@ def _count(text: str) -> int:
 
 
 def _overrides(entries: Sequence[str]) -> dict[str, Any]:
-    from epiflow.model.yaml_file import parse_yaml
-    from epiflow.sweep.load import merged
+    from epiflow.formats.yaml_file import parse_yaml
+    from epiflow.workflow.config import merged
 
     overrides: dict[str, Any] = {}
     for entry in entries:
@@ -100,7 +100,7 @@ def _init(options: argparse.Namespace) -> None:
 
 
 def _models(options: argparse.Namespace) -> None:
-    from epiflow.model.catalogue import BUILT_IN, load_model
+    from epiflow.papers.models import BUILT_IN, load_model
 
     for reference in options.models or BUILT_IN:
         file = load_model(reference).file
@@ -116,7 +116,7 @@ def _models(options: argparse.Namespace) -> None:
 
 
 def _prune(options: argparse.Namespace) -> None:
-    from epiflow.sweep.load import DEFAULT_CONFIG, load_sweep
+    from epiflow.workflow.config import DEFAULT_CONFIG, load_sweep
     from epiflow.workflow.lock import lock_results
     from epiflow.workflow.prune import describe, remove, unneeded_files
 
@@ -141,7 +141,7 @@ def _prune(options: argparse.Namespace) -> None:
 
 
 def _plan(options: argparse.Namespace) -> None:
-    from epiflow.sweep.progress import duration
+    from epiflow.progress import duration
     from epiflow.workflow.project import Project, checked_sweep
 
     project = Project(checked_sweep(options.configfile, _overrides(options.config)), options.cores)

@@ -14,10 +14,10 @@ import numpy as np
 import xarray
 import yaml
 
-from epiflow.model.catalogue import load_model
+from epiflow.papers.models import load_model
+from epiflow.store.shard import read_keys
+from epiflow.sweep.checks import checked_study
 from epiflow.sweep.config import StudyConfig
-from epiflow.sweep.shard import read_keys
-from epiflow.sweep.study import Study
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE_MODEL = ROOT / "config/examples/gathering_sir.yaml"
@@ -32,7 +32,7 @@ def assert_within_errors(value, expected, *errors, sigmas=4):
 
 
 def study(model="resurgence", **keys):
-    return Study(StudyConfig.check({"model": str(model), **keys}), load_model(str(model)))
+    return checked_study(StudyConfig.check({"model": str(model), **keys}), load_model(str(model)))
 
 
 def stored_units(store):

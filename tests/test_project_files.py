@@ -17,9 +17,9 @@ from packaging.requirements import Requirement
 
 import epiflow
 from epiflow.cli import main
-from epiflow.model.catalogue import BUILT_IN
-from epiflow.model.yaml_file import parse_yaml, read_text
-from epiflow.sweep.progress import ProgressReport
+from epiflow.formats.yaml_file import parse_yaml, read_text
+from epiflow.papers.models import BUILT_IN
+from epiflow.progress import ProgressReport
 
 from support import EXAMPLE_MODEL, ROOT
 

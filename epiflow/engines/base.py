@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+from epiflow.arrays import Array
 from epiflow.engines.survey import Survey
 from epiflow.engines.task import Task
 from epiflow.measures.base import Records
 from epiflow.measures.outputs import Output
-from epiflow.model.evaluate import Array
 
 BLOCK = 256
 

@@ -8,11 +8,11 @@ noise is drawn at those instants from its exact bridge. The step thus changes no
 
 from functools import partial
 
-from epiflow.engines import runs
+from epiflow.arrays import Array
+from epiflow.engines import kernel_driver
 from epiflow.engines.base import BLOCK, BLOCKED_EVENT, FAILED, NEGATIVE_RATE, Engine
-from epiflow.engines.layout import Scheme
 from epiflow.engines.survey import Survey
-from epiflow.model.evaluate import Array
+from epiflow.engines.work_space import Scheme
 from epiflow.model.timing import is_steady
 
 MAX_EVENTS = 10**9
@@ -34,20 +34,22 @@ def _seconds(survey: Survey) -> Array:
     system = survey.system
     steady = is_steady(system.rates, system.parameters)
     per_event = 8e-8 if system.correlation_times else 1e-8 if steady else 4e-8
-    return runs.seconds(survey, SCHEME, per_term=3e-10) + BLOCK * per_event * survey.rough[0]
+    return (
+        kernel_driver.seconds(survey, SCHEME, per_term=3e-10) + BLOCK * per_event * survey.rough[0]
+    )
 
 
 ENGINE = Engine(
     revision=1,
     sampled=True,
     checks={
-        "coarse_step": runs.CHECKS["coarse_step"],
+        "coarse_step": kernel_driver.CHECKS["coarse_step"],
         "capped_flow": BLOCKED_EVENT,
         "negative_rate": NEGATIVE_RATE,
         "failed": FAILED,
     },
     seconds=_seconds,
-    simulate=partial(runs.simulate, scheme=SCHEME),
+    simulate=partial(kernel_driver.simulate, scheme=SCHEME),
     objection=_objection,
     alternatives=("langevin", "sde", "ode"),
     counts=True,

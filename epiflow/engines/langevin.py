@@ -10,14 +10,15 @@ from functools import partial
 
 import numpy as np
 
-from epiflow.engines import runs
+from epiflow.arrays import Array
+from epiflow.engines import kernel_driver
 from epiflow.engines.base import BLOCK, Block, Check, Engine, Progress
-from epiflow.engines.layout import Scheme
 from epiflow.engines.survey import Survey
 from epiflow.engines.task import Task
+from epiflow.engines.work_space import Scheme
 from epiflow.measures.base import Records
 from epiflow.measures.outputs import check_records
-from epiflow.model.evaluate import Array, evaluate
+from epiflow.model.evaluate import evaluate
 
 FEW = 10
 
@@ -36,14 +37,14 @@ def _simulate(task: Task, parameters: Array, block: Block, progress: Progress) -
     for start in task.system.initial.values():
         count = evaluate(start, values)
         small |= (count > 0) & (count < FEW)
-    records = runs.simulate(task, parameters, block, progress, SCHEME)
+    records = kernel_driver.simulate(task, parameters, block, progress, SCHEME)
     return records | check_records("small_start", small)
 
 
 ENGINE = Engine(
     revision=1,
     sampled=True,
-    checks=runs.CHECKS
+    checks=kernel_driver.CHECKS
     | {
         "capped_flow": Check("A compartment was emptied by noise", "", tolerated=1),
         "small_start": Check(
@@ -52,7 +53,7 @@ ENGINE = Engine(
             "approximation, which then overstates early extinction; check against gillespie",
         ),
     },
-    seconds=partial(runs.seconds, scheme=SCHEME, per_term=1.2e-10),
+    seconds=partial(kernel_driver.seconds, scheme=SCHEME, per_term=1.2e-10),
     simulate=_simulate,
     objection=Survey.continuum_of_events,
     alternatives=("sde", "ode"),

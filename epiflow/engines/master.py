@@ -9,13 +9,13 @@ from functools import partial
 
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.engines.base import BLOCKED_EVENT, FAILED, NEGATIVE_RATE, Check, Engine
 from epiflow.engines.distributions import readout
 from epiflow.engines.distributions.distribution import Solution
 from epiflow.engines.distributions.process import Process, free_count
 from epiflow.engines.distributions.questions import question
 from epiflow.engines.survey import Survey
-from epiflow.model.evaluate import Array
 
 MAX_STATES = 5_000_000
 MAX_FREE = 7

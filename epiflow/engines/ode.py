@@ -6,16 +6,16 @@ error of every variable below a relative 1e-10, however small the variable becom
 
 from functools import partial
 
-from epiflow.engines import runs
+from epiflow.engines import kernel_driver
 from epiflow.engines.base import Check, Engine
-from epiflow.engines.layout import Scheme
+from epiflow.engines.work_space import Scheme
 
 SCHEME = Scheme(kernels=("limiter", "runge_kutta", "adaptive_step"), lanes=1)
 
 ENGINE = Engine(
     revision=1,
     sampled=False,
-    checks=runs.CHECKS
+    checks=kernel_driver.CHECKS
     | {
         "coarse_step": Check(
             "The tolerance was not met",
@@ -23,6 +23,6 @@ ENGINE = Engine(
             "switching on and off; reduce time.step, or smooth the switch",
         )
     },
-    seconds=partial(runs.seconds, scheme=SCHEME, per_term=1.5e-8),
-    simulate=partial(runs.simulate, scheme=SCHEME),
+    seconds=partial(kernel_driver.seconds, scheme=SCHEME, per_term=1.5e-8),
+    simulate=partial(kernel_driver.simulate, scheme=SCHEME),
 )

@@ -10,9 +10,9 @@ is 1 (1/2 for several noises that do not commute) and the weak order is 1.
 
 from functools import partial
 
-from epiflow.engines import runs
+from epiflow.engines import kernel_driver
 from epiflow.engines.base import BLOCK, Engine
-from epiflow.engines.layout import Scheme
+from epiflow.engines.work_space import Scheme
 
 SCHEME = Scheme(
     kernels=("limiter", "runge_kutta", "noise", "vector_step"),
@@ -24,9 +24,9 @@ SCHEME = Scheme(
 ENGINE = Engine(
     revision=1,
     sampled=True,
-    checks=runs.CHECKS,
-    seconds=partial(runs.seconds, scheme=SCHEME, per_term=6e-11),
-    simulate=partial(runs.simulate, scheme=SCHEME),
+    checks=kernel_driver.CHECKS,
+    seconds=partial(kernel_driver.seconds, scheme=SCHEME, per_term=6e-11),
+    simulate=partial(kernel_driver.simulate, scheme=SCHEME),
     white_noise=True,
     stepped=True,
 )

@@ -6,8 +6,9 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.engines.task import Task
-from epiflow.model.evaluate import Array, evaluate
+from epiflow.model.evaluate import evaluate
 from epiflow.model.expression import TIME, Call, Expression, names
 
 _SAMPLE = 512

@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.measures.clock import Clock
-from epiflow.model.evaluate import Array
 from epiflow.model.expression import TIME, Expression
 
 # Named arrays. Their first axis is the point; once gathered, their second is the block.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epiflow.model.evaluate import Array
+from epiflow.arrays import Array
 from epiflow.model.expression import Expression
 
 

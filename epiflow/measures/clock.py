@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from epiflow.model.evaluate import Array
+from epiflow.arrays import Array
 
 
 def as_written(number: float) -> Fraction:

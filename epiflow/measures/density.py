@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.measures.base import (
     Ensemble,
     Label,
@@ -20,7 +21,6 @@ from epiflow.measures.base import (
 from epiflow.measures.bins import Axis, Window
 from epiflow.measures.clock import Clock
 from epiflow.measures.histogram import Histogram, rebinned, windows
-from epiflow.model.evaluate import Array
 from epiflow.model.expression import Expression, from_json
 
 

@@ -5,9 +5,9 @@ from functools import reduce
 
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.measures.base import Records
 from epiflow.measures.bins import Axis, Window, rebin
-from epiflow.model.evaluate import Array
 
 
 def windows(axes: Sequence[Axis], extent: Array) -> list[Window]:

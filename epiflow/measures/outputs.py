@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.measures.base import Ensemble, Label, Records, Variable, with_errors
-from epiflow.model.evaluate import Array
 from epiflow.model.expression import Expression
 
 

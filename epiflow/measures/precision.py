@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.measures.base import Records
-from epiflow.model.evaluate import Array
 
 
 class Goal(NamedTuple):

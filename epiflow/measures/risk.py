@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.measures.base import Ensemble, Label, Records, Variable
 from epiflow.measures.outputs import outcomes
-from epiflow.model.evaluate import Array
 
 _Z = 1.959964
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
+from epiflow.arrays import Array
 from epiflow.measures.base import Label, Variable
-from epiflow.model.evaluate import Array
 
 ORDERS = {
     "first_order": "Share of the variance due to the parameter alone",

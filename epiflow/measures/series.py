@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.measures.base import Ensemble, Label, Outcomes, Records, Variable, moments, with_errors
 from epiflow.measures.clock import Clock
-from epiflow.model.evaluate import Array
 from epiflow.model.expression import Expression, from_json
 
 

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.measures.base import (
     GROUPS,
     Ensemble,
@@ -21,7 +22,6 @@ from epiflow.measures.base import (
     with_errors,
 )
 from epiflow.measures.clock import Clock
-from epiflow.model.evaluate import Array
 from epiflow.model.expression import TIME, Expression, from_json
 
 # Variation this small beside the values themselves is rounding, not a signal.

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import Self
 
 from epiflow.errors import EpiflowError, located, unknown
+from epiflow.formats.yaml_file import parse_yaml
 from epiflow.model.expression import Expression, is_linear, live_names, names
 from epiflow.model.parser import normal_name
 from epiflow.model.schema import ModelFile, Transition
 from epiflow.model.scope import Scope, in_dependency_order
 from epiflow.model.system import Flow, System
-from epiflow.model.yaml_file import parse_yaml
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,13 @@
 """The value of an expression, over NumPy arrays."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from epiflow.arrays import Array
 from epiflow.model.expression import Call, Expression
-
-Array: TypeAlias = NDArray[Any]
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "add": np.add,

@@ -1,1 +1,1 @@
-"""From a config to cubes: studies, the plan, the store of shards, and collecting."""
+"""A study as the user wrote it: its keys, its points and its checks."""

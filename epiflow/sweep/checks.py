@@ -1,9 +1,6 @@
 """What a study must satisfy as a whole, before any of it runs."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,10 +8,10 @@ from epiflow.engines import ENGINES
 from epiflow.engines.base import BLOCK
 from epiflow.engines.survey import Survey
 from epiflow.errors import EpiflowError, unknown
+from epiflow.model.definition import Model
 from epiflow.model.expression import calls
-
-if TYPE_CHECKING:
-    from epiflow.sweep.study import Study
+from epiflow.sweep.config import StudyConfig
+from epiflow.sweep.study import Study
 
 MAX_UNITS = 20_000_000
 MAX_UNIT_BYTES = 2**30
@@ -28,12 +25,14 @@ _RESERVED = (
 _SUFFIXES = ("_sd", "_se", "_quantile", "_path", "_bin", "_bin_lower", "_bin_upper")
 
 
-def check_study(study: Study) -> None:
+def checked_study(config: StudyConfig, model: Model) -> Study:
+    study = Study(config, model)
     _check_points(study)
     _check_names(study)
     _check_size(study)
     _check_engine(study)
     _check_answers(study)
+    return study
 
 
 def _check_points(study: Study) -> None:

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.cache import cached_array
 from epiflow.errors import EpiflowError, located, unknown
+from epiflow.formats.numbers import parse_numbers
+from epiflow.formats.tables import read_table
 from epiflow.model.definition import Model
-from epiflow.model.evaluate import Array
 from epiflow.sweep.config import MAX_POINTS, Sample, StudyConfig
 from epiflow.sweep.grid import Grid, Points
-from epiflow.tables.cells import read_table
-from epiflow.tables.numbers import parse_numbers
 
 
 def design(config: StudyConfig, model: Model) -> Grid:

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.errors import EpiflowError, located
 from epiflow.measures.clock import as_written
 from epiflow.model.definition import Model
-from epiflow.model.evaluate import Array, evaluate
+from epiflow.model.evaluate import evaluate
 from epiflow.model.expression import Expression, names
 from epiflow.model.scope import in_dependency_order
 from epiflow.sweep.config import MAX_POINTS, Range

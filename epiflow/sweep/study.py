@@ -1,4 +1,4 @@
-"""A study with every default filled in, checked against its model."""
+"""A study with every default filled in. `checks.checked_study` makes one that is sure to run."""
 
 import math
 from dataclasses import replace
@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.engines import ENGINES
 from epiflow.engines.base import BLOCK, Block, Check
 from epiflow.engines.survey import Survey
@@ -17,17 +18,13 @@ from epiflow.measures.base import Label
 from epiflow.measures.outputs import Output
 from epiflow.measures.precision import Goal
 from epiflow.model.definition import Model
-from epiflow.model.evaluate import Array
 from epiflow.model.expression import TIME
-from epiflow.sweep import settings
-from epiflow.sweep.checks import check_study
+from epiflow.sweep import clock_and_measures
 from epiflow.sweep.config import StudyConfig
 from epiflow.sweep.designs import design
 from epiflow.sweep.grid import POINT
-from epiflow.sweep.shard import KEY, UNIT, point_hashes
 from epiflow.version import __version__
 
-_ROWS_AT_ONCE = 50_000
 _ANSWER_CHECKS = {
     "precision_missed": Check(
         "The chosen precision was not reached",
@@ -58,7 +55,7 @@ class Study:
         self.extinction_outputs = {}
         if config.extinction:
             with located("extinction"):
-                self.extinction_outputs = settings.extinction_outputs(
+                self.extinction_outputs = clock_and_measures.extinction_outputs(
                     model, config.extinction, self.grid, self.time.units
                 )
         written = file.outputs | self.extinction_outputs | config.outputs
@@ -71,7 +68,6 @@ class Study:
         self.outputs = {name: written[name] for name in self.task.outputs}
         self.left_out = [name for name in written if name not in self.outputs]
         self.survey = Survey(self.task, self.grid.values)
-        check_study(self)
 
     def seconds(self, points: Array) -> Array:
         """The estimated time of one block at each of these points."""
@@ -111,16 +107,6 @@ class Study:
         above = self.config.risk[output].above
         with located("risk", output):
             return self.grid.evaluate(self.model.scope.constant(above or 0.0))
-
-    def unit_keys(self) -> Array:
-        """The key of every unit, block by block, and within a block point by point."""
-        size, blocks = self.grid.size, self.blocks
-        units = np.empty((len(blocks), size), UNIT)
-        for start in range(0, size, _ROWS_AT_ONCE):
-            points = np.arange(start, min(start + _ROWS_AT_ONCE, size))
-            units["point"][:, points] = point_hashes(self.grid.rows(points))
-        units["block"], units["runs"] = np.transpose(blocks)[:, :, None]
-        return units.ravel().view(KEY)
 
     @cached_property
     def unit_bytes(self) -> int:
@@ -176,7 +162,7 @@ class Study:
     @cached_property
     def digest(self) -> str:
         """Changes whenever the cube would."""
-        code = [__version__, source_digest("measures", "sweep")]
+        code = [__version__, source_digest("measures", "sweep", "collect")]
         return digest([self.resolved, self.model.text, self.task.key, code])
 
     def to_request(self) -> dict[str, Any]:
@@ -199,7 +185,7 @@ class Study:
                 revision=engine.revision,
                 calculus=(config.calculus or model.file.calculus) if has_white_noise else "ito",
                 seed=config.seed if engine.sampled else 0,
-                clock=settings.resolve_clock(self.time, sampling=False),
+                clock=clock_and_measures.resolve_clock(self.time, sampling=False),
                 outputs={},
                 quantiles=self.quantiles if engine.distributions else (),
             )
@@ -207,7 +193,7 @@ class Study:
         task = self._with_measures(replace(task, outputs=outputs))
         with located("mesh"):
             return (
-                replace(task, mesh=settings.resolve_mesh(task, config.mesh))
+                replace(task, mesh=clock_and_measures.resolve_mesh(task, config.mesh))
                 if engine.meshed
                 else task
             )
@@ -225,17 +211,19 @@ class Study:
         )
         if series or config.spectrum or over_time:
             with located("time"):
-                task = replace(task, clock=settings.resolve_clock(self.time, sampling=True))
+                task = replace(
+                    task, clock=clock_and_measures.resolve_clock(self.time, sampling=True)
+                )
         with located("series"):
             paths = min(config.paths, self.replicates)
-            task = replace(task, series=settings.resolve_series(model, series, paths))
+            task = replace(task, series=clock_and_measures.resolve_series(model, series, paths))
         if config.spectrum:
             with located("spectrum"):
-                spectrum = settings.resolve_spectrum(model, config.spectrum, task.clock)
+                spectrum = clock_and_measures.resolve_spectrum(model, config.spectrum, task.clock)
             task = replace(task, spectrum=spectrum)
         if density:
             with located("density"):
-                resolved = settings.resolve_density(
+                resolved = clock_and_measures.resolve_density(
                     model, density, task.clock, self.all_outputs, self.engine
                 )
             task = replace(task, density=resolved)

@@ -5,8 +5,8 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from epiflow.plot.catalogue import CAPTIONS_FILE
-from epiflow.sweep.cube import cube_attributes, remarks
+from epiflow.figures.catalogue import CAPTIONS_FILE
+from epiflow.formats.netcdf import cube_attributes, remarks
 
 
 def literal(text: str) -> str:

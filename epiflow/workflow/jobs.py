@@ -24,9 +24,9 @@ logger = logging.getLogger("epiflow")
 
 
 def simulate(request: Path, destination: Path) -> None:
-    from epiflow.engines.runs import CPU_SECONDS
-    from epiflow.sweep.progress import ProgressReport
-    from epiflow.sweep.shard import Shard
+    from epiflow.engines.kernel_driver import CPU_SECONDS
+    from epiflow.progress import ProgressReport
+    from epiflow.store.shard import Shard
 
     shard = Shard.read(request)
     logger.info("%d units under %s", len(shard.keys), shard.task.engine)
@@ -35,27 +35,29 @@ def simulate(request: Path, destination: Path) -> None:
 
 
 def collect(request: Path, store: Path, cube: Path, table: Path, page: Path) -> None:
-    from epiflow.sweep.collect import collect as collect_cube
-    from epiflow.sweep.store import Store
-    from epiflow.sweep.table import write_study_page, write_table
+    from epiflow.collect.build_cube import build_cube
+    from epiflow.collect.table import write_study_page, write_table
+    from epiflow.store.folder import Store
 
     study = _study(request)
-    for warning in collect_cube(study, Store(store), cube):
+    for warning in build_cube(study, Store(store), cube):
         logger.info("Warning: %s", warning)
     write_table(cube, tuple(study.grid.axes), table)
     write_study_page(cube, table, page)
 
 
 def draw(request: Path, cube: Path, folder: Path) -> None:
-    from epiflow.plot.draw import draw_study
+    from epiflow.figures.draw import draw_study, standard_figures
+    from epiflow.papers.catalogue import paper_figures
 
-    logger.info("drew %s", ", ".join(draw_study(_study(request), cube, folder)) or "nothing")
+    drawn = draw_study(_study(request), cube, folder, [paper_figures, standard_figures])
+    logger.info("drew %s", ", ".join(drawn) or "nothing")
 
 
 def estimate(request: Path, destination: Path) -> None:
-    from epiflow.fit.problem import Problem
-    from epiflow.fit.solve import solve
-    from epiflow.sweep.cube import atomic_netcdf
+    from epiflow.formats.netcdf import atomic_netcdf
+    from epiflow.inference.problem import Problem
+    from epiflow.inference.solve import solve
 
     result = solve(Problem.from_request(json.loads(request.read_text(encoding="utf-8"))))
     with atomic_netcdf(destination) as scratch:
@@ -65,9 +67,9 @@ def estimate(request: Path, destination: Path) -> None:
 def fit(stored: Path, destination: Path) -> None:
     import xarray
 
+    from epiflow.figures import style
+    from epiflow.figures.fits import fit_figure
     from epiflow.files import atomic
-    from epiflow.plot import style
-    from epiflow.plot.fits import fit_figure
 
     style.use_theme()
     result = xarray.load_dataset(stored, decode_timedelta=False)
@@ -77,8 +79,8 @@ def fit(stored: Path, destination: Path) -> None:
 
 
 def scorecard(page: Path, *cubes: Path) -> None:
-    from epiflow.claims.scorecard import write_scorecard
-    from epiflow.sweep.cube import cube_attributes
+    from epiflow.formats.netcdf import cube_attributes
+    from epiflow.papers.scorecard import write_scorecard
     from epiflow.workflow.project import scorecard_digest
 
     digest = scorecard_digest({cube.stem: cube_attributes(cube)["digest"] for cube in cubes})

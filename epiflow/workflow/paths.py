@@ -1,6 +1,6 @@
 """Where things are in a project's folder."""
 
-from epiflow.sweep.load import STORED_FIT as STORED_FIT
+from epiflow.workflow.config import STORED_FIT as STORED_FIT
 
 STORE = "results/store"
 SHARD = STORE + "/{task}/{shard}.npz"

@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from epiflow.errors import located
+from epiflow.figures.catalogue import check_figures, figures_digest, recorded_digest
 from epiflow.files import atomic, digest, source_digest
-from epiflow.fit.transfer import read_fitted
-from epiflow.plot.catalogue import check_figures, figures_digest, recorded_digest
-from epiflow.sweep.cube import cube_attributes, remarks
-from epiflow.sweep.load import Sweep, load_sweep
-from epiflow.sweep.plan import CLUSTER_SHARD_SECONDS, LOCAL_SHARD_SECONDS, Planner, StudyPlan
-from epiflow.sweep.store import Store
+from epiflow.formats.netcdf import cube_attributes, remarks
+from epiflow.inference.transfer import read_fitted
+from epiflow.papers.catalogue import check_paper_figure
+from epiflow.store.folder import Store
+from epiflow.store.plan import CLUSTER_SHARD_SECONDS, LOCAL_SHARD_SECONDS, Planner, StudyPlan
 from epiflow.workflow import paths
+from epiflow.workflow.config import Sweep, load_sweep
 
 
 def checked_sweep(configfiles: Sequence[Path], overrides: Mapping[str, Any]) -> Sweep:
@@ -22,11 +23,14 @@ def checked_sweep(configfiles: Sequence[Path], overrides: Mapping[str, Any]) -> 
     for name, study in sweep.studies.items():
         with located("studies", name, "figures", source=sweep.source):
             check_figures(study)
+            with located("paper"):
+                for figure in study.config.figures.paper:
+                    check_paper_figure(figure, study)
     return sweep
 
 
 def scorecard_digest(cubes: Mapping[str, str]) -> str:
-    return digest([sorted(cubes.items()), source_digest("claims", "theory")])
+    return digest([sorted(cubes.items()), source_digest("papers")])
 
 
 class Project:

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from epiflow.sweep.companions import companions
-from epiflow.sweep.shard import DamagedShardError, Shard
-from epiflow.sweep.store import Index, Store
+from epiflow.store.folder import Index, Store
+from epiflow.store.shard import DamagedShardError, Shard
+from epiflow.store.units import unit_keys
+from epiflow.sweep.comparisons import comparison_studies
 from epiflow.sweep.study import Study
 from epiflow.workflow.paths import SHARD, SHARD_LOG, SHARD_REQUEST, STORE
 
@@ -20,7 +21,7 @@ def unneeded_files(studies: Iterable[Study]) -> dict[str, list[Path]]:
     """By kind. A shard stays whole if any of its units is needed."""
     by_task = defaultdict(list)
     for study in studies:
-        for part in (study, *companions(study).values()):
+        for part in (study, *comparison_studies(study).values()):
             by_task[part.task.key].append(part)
     needed = {path for group in by_task.values() for path in _needed_shards(group)}
     logs = {Path(SHARD_LOG.format(task=x.parent.name, shard=x.stem)) for x in needed}
@@ -51,7 +52,7 @@ def remove(files: Iterable[Path]) -> None:
 
 
 def _needed_shards(studies: list[Study]) -> Iterator[Path]:
-    wanted = Index(np.concatenate([study.unit_keys() for study in studies]))
+    wanted = Index(np.concatenate([unit_keys(study) for study in studies]))
     for path, keys in Store(Path(STORE)).contents(studies[0].task):
         if (wanted.positions(keys) >= 0).any():
             yield path

@@ -6,7 +6,7 @@ import pytest
 from scipy.integrate import quad
 
 import epiflow
-from epiflow.theory.compartmental import Outbreak
+from epiflow.papers.compartmental.theory import Outbreak
 
 from support import MODELS, assert_within_errors
 

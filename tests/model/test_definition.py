@@ -2,8 +2,8 @@ import pytest
 import yaml
 
 from epiflow import EpiflowError
-from epiflow.model.catalogue import load_model
 from epiflow.model.definition import Model
+from epiflow.papers.models import load_model
 
 from support import EXAMPLE_MODEL
 

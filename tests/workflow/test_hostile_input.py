@@ -3,7 +3,7 @@
 import pytest
 
 from epiflow import EpiflowError
-from epiflow.sweep.load import load_sweep
+from epiflow.workflow.config import load_sweep
 
 TEXT = """=cmd|' /C calc'!A0 "$(touch hacked)" `touch hacked` $\\frac{ {x} ../../x <b>%s"""
 

@@ -12,7 +12,7 @@ import xarray
 import yaml
 
 import epiflow
-from epiflow.plot.catalogue import PAPER_FIGURES
+from epiflow.papers.catalogue import PAPER_FIGURES
 
 from support import ROOT, Project
 

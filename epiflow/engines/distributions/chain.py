@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from epiflow.arrays import Array
 from epiflow.engines.distributions.distribution import Distribution, Support
 from epiflow.engines.distributions.process import Process, UnsolvableError
-from epiflow.model.evaluate import Array
 from epiflow.model.expression import Expression
 
 MOST_STATES = 3_000_000

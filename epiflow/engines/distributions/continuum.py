@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.engines.distributions.diffusion import Diffusion
 from epiflow.engines.distributions.distribution import Distribution
 from epiflow.engines.distributions.mesh import DEPTH, Mesh, adapted_axis, first_axis
 from epiflow.engines.distributions.operator import Operator
 from epiflow.engines.distributions.process import Process, UnsolvableError
 from epiflow.engines.distributions.stepping import factorised, steps
-from epiflow.model.evaluate import Array
 from epiflow.model.expression import Expression
 
 # Nodes of each trial, relative to the final mesh.

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.engines.distributions.process import Process, UnsolvableError
-from epiflow.model.evaluate import Array
 
 
 class Diffusion:

@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.engines.distributions.process import Process
-from epiflow.model.evaluate import Array
 from epiflow.model.expression import TIME, Expression, names
 
 # Places with less probability than this are left out, so that undefined values there do no harm.

@@ -6,9 +6,9 @@ from functools import reduce
 
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.engines.distributions.diffusion import Diffusion
 from epiflow.engines.distributions.distribution import Support
-from epiflow.model.evaluate import Array
 from epiflow.model.expression import DISCONTINUOUS, Expression, calls
 
 # A logarithmic axis reaches this far below the start: 130 decades.

@@ -13,8 +13,8 @@ from functools import reduce
 import numpy as np
 from scipy import sparse
 
+from epiflow.arrays import Array
 from epiflow.engines.distributions.mesh import Mesh
-from epiflow.model.evaluate import Array
 
 
 class Operator:

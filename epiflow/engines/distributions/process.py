@@ -7,8 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.engines.task import Task
-from epiflow.model.evaluate import Array, evaluate
+from epiflow.model.evaluate import evaluate
 from epiflow.model.expression import TIME, Expression, names
 from epiflow.model.timing import is_steady, switches
 

@@ -7,6 +7,7 @@ from functools import partial, reduce
 
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.engines.base import Block, Check, Progress
 from epiflow.engines.distributions.distribution import Distribution, Solution, quantiles
 from epiflow.engines.distributions.process import Process, UnsolvableError
@@ -22,7 +23,7 @@ from epiflow.engines.task import Task
 from epiflow.measures.base import Records
 from epiflow.measures.histogram import Histogram
 from epiflow.measures.outputs import Output, check_records, exact_records
-from epiflow.model.evaluate import Array, evaluate
+from epiflow.model.evaluate import evaluate
 from epiflow.model.expression import TIME, Call, Expression, call, names
 
 _MOST_INTERVALS = 2000

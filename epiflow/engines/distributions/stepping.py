@@ -12,10 +12,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from epiflow.arrays import Array
 from epiflow.engines.distributions.mesh import Mesh
 from epiflow.engines.distributions.operator import Operator
 from epiflow.engines.distributions.process import UnsolvableError
-from epiflow.model.evaluate import Array
 
 _DIAGONAL = 1 / 4
 _STAGES = (

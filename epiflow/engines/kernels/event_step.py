@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 from numba.cpython.unsafe.tuple import tuple_setitem
 
-from epiflow.engines.kernels.packs import WIDTH, anywhere, pack_at
-from epiflow.engines.kernels.primitives import (
+from epiflow.arrays import Array
+from epiflow.compiler.packs import WIDTH, anywhere, pack_at
+from epiflow.compiler.primitives import (
     Values,
     inline,
     larger,
@@ -17,7 +18,6 @@ from epiflow.engines.kernels.primitives import (
     smaller,
 )
 from epiflow.engines.kernels.random import EVENT_DRAWS, fill_event_draws
-from epiflow.model.evaluate import Array
 
 if TYPE_CHECKING:
     from epiflow.engines.kernels.generated import (

@@ -1,8 +1,8 @@
-"""What `compiler/source.py` writes for each model."""
+"""What `engines/kernel_source.py` writes for each model."""
 
-from epiflow.engines.kernels.intervals import Interval
-from epiflow.engines.kernels.primitives import Values
-from epiflow.model.evaluate import Array
+from epiflow.arrays import Array
+from epiflow.compiler.intervals import Interval
+from epiflow.compiler.primitives import Values
 
 LANES: int  # runs that advance together
 HALVED: bool  # whether each step is taken in two halves

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 from numba.cpython.unsafe.tuple import tuple_setitem
 
-from epiflow.engines.kernels.packs import anywhere
-from epiflow.engines.kernels.primitives import Values, compiled, inline, larger, select
+from epiflow.compiler.packs import anywhere
+from epiflow.compiler.primitives import Values, compiled, inline, larger, select
 
 if TYPE_CHECKING:
     from epiflow.engines.kernels.generated import CHANGES, COMPARTMENTS, FLOWS, moved

@@ -3,10 +3,10 @@
 import math
 from typing import TYPE_CHECKING
 
-from epiflow.engines.kernels.packs import WIDTH, pack_at
-from epiflow.engines.kernels.primitives import Values, compiled, inline
+from epiflow.arrays import Array
+from epiflow.compiler.packs import WIDTH, pack_at
+from epiflow.compiler.primitives import Values, compiled, inline
 from epiflow.engines.kernels.random import fill_normals
-from epiflow.model.evaluate import Array
 
 if TYPE_CHECKING:
     from epiflow.engines.kernels.generated import (

@@ -12,10 +12,10 @@ from llvmlite import ir
 from numba import types, uint64
 from numba.extending import intrinsic
 
+from epiflow.arrays import Array
+from epiflow.compiler.packs import WIDTH
+from epiflow.compiler.primitives import compiled, from_bits, inline, polynomial, to_bits
 from epiflow.engines.base import BLOCK
-from epiflow.engines.kernels.packs import WIDTH
-from epiflow.engines.kernels.primitives import compiled, from_bits, inline, polynomial, to_bits
-from epiflow.model.evaluate import Array
 
 EVENT_DRAWS = 256
 

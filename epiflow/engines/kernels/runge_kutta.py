@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from epiflow.engines.kernels.primitives import Values, inline, like, plus
+from epiflow.compiler.primitives import Values, inline, like, plus
 
 if TYPE_CHECKING:
     from epiflow.engines.kernels.generated import coefficients, moved, rates, watched

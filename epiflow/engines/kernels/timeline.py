@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numba
 
-from epiflow.engines.kernels.packs import align_stack
-from epiflow.engines.kernels.primitives import OPTIONS, Values, compiled, inline
-from epiflow.model.evaluate import Array
+from epiflow.arrays import Array
+from epiflow.compiler.packs import align_stack
+from epiflow.compiler.primitives import OPTIONS, Values, compiled, inline
 
 if TYPE_CHECKING:
     from epiflow.engines.kernels.generated import (

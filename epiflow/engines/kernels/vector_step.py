@@ -3,9 +3,9 @@
 import math
 from typing import TYPE_CHECKING
 
-from epiflow.engines.kernels.packs import WIDTH, anywhere, pack_at
-from epiflow.engines.kernels.primitives import Values, inline, larger, like, plus, select
-from epiflow.model.evaluate import Array
+from epiflow.arrays import Array
+from epiflow.compiler.packs import WIDTH, anywhere, pack_at
+from epiflow.compiler.primitives import Values, inline, larger, like, plus, select
 
 if TYPE_CHECKING:
     from epiflow.engines.kernels.generated import (

@@ -3,8 +3,8 @@
 import math
 from typing import TYPE_CHECKING
 
-from epiflow.engines.kernels.primitives import Values, inline, select, smaller
-from epiflow.model.evaluate import Array
+from epiflow.arrays import Array
+from epiflow.compiler.primitives import Values, inline, select, smaller
 
 if TYPE_CHECKING:
     from epiflow.engines.kernels.generated import FIRST_TIMES, LANES, PEAKS, PITCH, VISIBLE

@@ -1,0 +1,1 @@
+"""From the store to a cube, its table and its warnings."""

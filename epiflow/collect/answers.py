@@ -1,0 +1,95 @@
+"""What a study asks beyond its measures: risk, sensitivity, precision and the bias of the step.
+
+All are worked out from stored runs when the cube is collected.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from epiflow.arrays import Array
+from epiflow.measures.base import Ensemble, Label, Records, Variable
+from epiflow.measures.outputs import moments_of, outcomes
+from epiflow.measures.risk import summarise_risk
+from epiflow.sweep.study import Study
+
+# A bias below this share of the mean is not worth a warning, however small the standard error.
+_NEGLIGIBLE_BIAS = 1e-3
+
+
+class Results(NamedTuple):
+    records: Records
+    ensemble: Ensemble
+
+    def statistic(self, output: str, kind: str) -> Array:
+        """The "mean" or the "se" at every point."""
+        if f"exact/{output}" in self.records:
+            return self.records[f"exact/{output}"][:, 0, 0] * (kind == "mean")
+        parts = (outcomes(output, self.records, x, self.ensemble) for x in self.ensemble.slabs)
+        return np.concatenate([moments_of(*part, self.ensemble)[kind] for part in parts])
+
+
+def answers(
+    study: Study, results: Results, comparisons: Mapping[str, Results]
+) -> Iterator[Variable]:
+    for name, risk in study.config.risk.items():
+        if risk.factor:
+            thresholds = risk.factor * comparisons["noise_free"].records[f"output/{name}"].ravel()
+        else:
+            thresholds = np.broadcast_to(study.threshold(name), study.grid.shape).ravel()
+        yield from summarise_risk(name, thresholds, *results)
+    if study.config.has_sensitivity:
+        yield from _sensitivity(study, results)
+    if study.goal:
+        yield from _precision(study, results)
+    if "half_step" in comparisons:
+        yield from _step_bias(study, results, comparisons["half_step"])
+
+
+def _sensitivity(study: Study, results: Results) -> Iterator[Variable]:
+    from epiflow.measures.sensitivity import summarise_sensitivity
+
+    names = np.array(list(study.grid.varied), dtype=object)
+    yield Variable("parameter", ("parameter",), names, Label("Parameter"))
+    for name in study.measured_outputs:
+        means = results.statistic(name, "mean")
+        yield from summarise_sensitivity(name, means, len(names), study.config.seed)
+
+
+def _precision(study: Study, results: Results) -> Iterator[Variable]:
+    everywhere = slice(0, study.grid.size)
+    runs = results.ensemble.runs(everywhere).sum(axis=1)
+    yield Variable("replicates", (), runs, Label("Runs"), everywhere)
+    met = [
+        results.statistic(name, "se") <= (1 + 1e-9) * target * abs(results.statistic(name, "mean"))
+        for name, target in study.config.precision.items()
+    ]
+    yield _flag("precision_missed", ~np.all(met, axis=0), study)
+
+
+def _step_bias(study: Study, whole: Results, half: Results) -> Iterator[Variable]:
+    """Twice the change from halving the step: the bias at order 1, and a bound at higher orders."""
+    size, biased = study.grid.size, np.zeros(study.grid.size, bool)
+    for name in study.measured_outputs:
+        bias, error = np.full((2, size), np.nan)
+        for row, point in enumerate(study.checked_points):
+            fine, fine_counts = outcomes(name, half.records, slice(row, row + 1), half.ensemble)
+            coarse, counts = outcomes(name, whole.records, slice(point, point + 1), whole.ensemble)
+            runs = fine.shape[1]
+            change = 2 * (coarse[:, :runs] - fine)
+            moments = moments_of(change, counts[:, :runs] & fine_counts, half.ensemble)
+            bias[point], error[point] = moments["mean"][0], moments["se"][0]
+        tolerated = np.fmax(
+            whole.statistic(name, "se"), _NEGLIGIBLE_BIAS * abs(whole.statistic(name, "mean"))
+        )
+        biased |= abs(bias) - 2 * np.nan_to_num(error) > tolerated
+        output = study.labels[name]
+        for suffix, data, remark in (("", bias, ""), ("_se", error, ", standard error")):
+            label = Label(f"Bias of {output.symbol} due to the step{remark}", output.units)
+            yield Variable(f"{name}_step_bias{suffix}", (), data, label, slice(0, size))
+    yield _flag("step_biased", biased, study)
+
+
+def _flag(name: str, holds: Array, study: Study) -> Variable:
+    return Variable(name, (), holds.astype(float), study.labels[name], slice(0, len(holds)))

@@ -1,0 +1,110 @@
+"""The cube: a study's results as a netCDF file."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from epiflow.collect.findings import findings
+from epiflow.collect.slabs import box
+from epiflow.formats.netcdf import new_netcdf
+from epiflow.measures.base import Variable
+from epiflow.sweep.grid import POINT
+from epiflow.sweep.study import Study
+
+
+def write_cube(path: Path, study: Study, variables: Iterable[Variable]) -> list[str]:
+    """Write the variables as they come, and return the warnings that they give rise to."""
+    with new_netcdf(path) as file:
+        cube = _Writer(file, study)
+        for name, values in study.grid.axes.items():
+            cube.add(Variable(name, (name,), values, study.labels[name]))
+        for name, values in study.grid.varied.items():
+            if name not in study.grid.axes:
+                cube.add(Variable(name, (POINT,), values, study.labels[name], is_label=True))
+        for variable in variables:
+            cube.add(variable)
+        warnings = cube.warnings()
+        file.setncatts(
+            {
+                "description": study.config.description or study.model.file.description,
+                "study": json.dumps(study.resolved, ensure_ascii=False),
+                "model": study.model.text,
+                "warnings": "\n".join(warnings),
+                "notes": "\n".join(findings(study, file)),
+                "outputs_left_out": " ".join(study.left_out),
+                "digest": study.digest,
+            }
+        )
+    return warnings
+
+
+class _Writer:
+    def __init__(self, file: netCDF4.Dataset, study: Study) -> None:
+        self._file, self._study = file, study
+        self._file.set_always_mask(False)
+        self._edges: dict[str, list[str]] = {}
+        # For each check or output, the points that need a warning: how many, and the first.
+        self._troubled: dict[str, tuple[int, int]] = {}
+
+    def add(self, variable: Variable) -> None:
+        if variable.name not in self._file.variables:
+            self._declare(variable)
+        if variable.points is None:
+            self._file[variable.name][:] = variable.data
+            return
+        index, shape = box(variable.points, self._study.grid.shape)
+        data = variable.data.reshape((*shape, *variable.data.shape[1:]))
+        self._file[variable.name][(*index, ...)] = data
+        self._note_trouble(variable, variable.points.start)
+
+    def warnings(self) -> list[str]:
+        grid, checks, messages = self._study.grid, self._study.checks, []
+        fatal = [name for name, check in checks.items() if check.is_fatal]
+        failures = sum(self._troubled[name][0] for name in fatal if name in self._troubled)
+        for name, (count, first) in self._troubled.items():
+            text = f"{name} is infinite or undefined in some runs; restrict it with `given`"
+            if name in checks:
+                text = f"{checks[name].warning} (see `{name}` in the cube)"
+            elif failures >= count:
+                continue
+            if grid.axes:
+                text = f"at {count:,} of {grid.size:,} points, such as {grid.place(first)}: {text}"
+            messages.append(text)
+        return messages
+
+    def _declare(self, variable: Variable) -> None:
+        dimensions = variable.dimensions
+        if variable.points is not None:
+            dimensions = (*self._study.grid.axes, *dimensions)
+        elif dimensions == (variable.name,):
+            self._file.createDimension(variable.name, len(variable.data))
+        elif variable.is_label:
+            self._edges.setdefault(dimensions[0], []).append(variable.name)
+        kind: Any = str if variable.data.dtype == object else variable.data.dtype
+        stored = self._file.createVariable(
+            variable.name, kind, dimensions, fill_value=None if kind is str else False
+        )
+        description, units, symbol = variable.label
+        edges = [name for dimension in dimensions for name in self._edges.get(dimension, [])]
+        attributes = {"long_name": description, "units": units or "1", **variable.attributes}
+        if symbol:
+            attributes["symbol"] = symbol
+        if edges and variable.points is not None:
+            attributes["coordinates"] = " ".join(edges)
+        stored.setncatts(attributes)
+
+    def _note_trouble(self, variable: Variable, first_point: int) -> None:
+        name, outputs = variable.name, self._study.outputs
+        if name in self._study.checks:
+            troubled = variable.data > self._study.checks[name].tolerated
+        elif name in outputs and outputs[name].given is None:
+            troubled = ~np.isfinite(variable.data)
+        else:
+            return
+        if troubled.any():
+            count, first = self._troubled.get(name, (0, first_point + int(troubled.argmax())))
+            self._troubled[name] = (count + int(troubled.sum()), first)

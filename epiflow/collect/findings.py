@@ -1,0 +1,53 @@
+"""What a user should be told of a finished cube, short of a warning."""
+
+from collections.abc import Iterator
+
+import netCDF4
+import numpy as np
+
+from epiflow.sweep.study import Study
+
+
+def findings(study: Study, cube: netCDF4.Dataset) -> Iterator[str]:
+    if study.left_out:
+        yield f"{study.engine_name} cannot give {', '.join(study.left_out)}"
+    for name in _idle_axes(study):
+        yield f"{name} has no effect under {study.engine_name}, so its points are all alike"
+    if study.goal:
+        runs = cube["replicates"][...]
+        yield f"{runs.min():,} to {runs.max():,} runs per point, {runs.sum():,} in all"
+    for name in study.measured_outputs:
+        if study.config.has_sensitivity:
+            ranked = sorted(zip(cube[f"{name}_total_order"][:], study.grid.varied, strict=True))
+            shares = ", ".join(f"{parameter} {index:.2f}" for index, parameter in reversed(ranked))
+            yield f"total-order indices of {name}: {shares}"
+        if study.config.step_check:
+            yield _step_bias(study, cube, name)
+
+
+def _idle_axes(study: Study) -> list[str]:
+    task, config = study.task, study.config
+    measured = [part for x in task.outputs.values() for part in (x.value, x.given)]
+    measured += [*task.sampled.values(), *study.grid.fixed.values()]
+    measured += [axis.expression for axis in (task.density.axes if task.density else ())]
+    measured += [study.model.scope.constant(x.above or 0.0) for x in config.risk.values()]
+    calm = not (study.engine.sampled or study.engine.white_noise)
+    used = study.model.in_effect(
+        *measured, fixed=[*study.grid.fixed, *study.grid.varied], calm=calm
+    )
+    return [
+        name for name, values in study.grid.varied.items() if name not in used and values.size > 1
+    ]
+
+
+def _step_bias(study: Study, cube: netCDF4.Dataset, name: str) -> str:
+    suffixes = ("_step_bias", "_step_bias_se", "_se")
+    bias, bias_error, error = (np.ravel(cube[name + suffix][...]) for suffix in suffixes)
+    if not np.isfinite(bias).any():
+        return f"{name} is undefined at the points where the step was checked"
+    worst = int(np.where(np.isfinite(bias), np.abs(bias), -1).argmax())
+    place = f", at {study.grid.place(worst)}" * bool(study.grid.axes)
+    return (
+        f"the step biases {name} by up to {bias[worst]:.2g} ± {bias_error[worst]:.2g}, "
+        f"beside a standard error of {error[worst]:.2g}{place}"
+    )

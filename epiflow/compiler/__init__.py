@@ -1,0 +1,1 @@
+"""From expressions to machine code. Nothing here knows any epidemiology."""

@@ -1,1 +1,0 @@
-"""From a model to machine code: SymPy derives, `source` writes, numba compiles."""

@@ -1,0 +1,69 @@
+"""Figures of studies whose points are a sample or a table."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from epiflow.figures import heatmap, labels, style
+from epiflow.figures.view import View
+
+_MOST_PANELS = 12
+
+
+def scatter_figure(view: View, name: str) -> Figure:
+    """The mean at each point, against each parameter in turn."""
+    config, parameters = view.study.config, list(view.study.grid.varied)[:_MOST_PANELS]
+    # The further points of a sensitivity analysis repeat the coordinates of these.
+    shown = slice(2 * config.sample.size if config.sample else None)
+    figure, panels = style.wrapped_panels(len(parameters), sharey=True)
+    means, errors = view[name][shown], style.Z95 * view[f"{name}_se"][shown]
+    logarithmic = map(view.study.model.parameter_named, config.sample.log if config.sample else ())
+    scales = dict.fromkeys(logarithmic, "log")
+    for axes, parameter in zip(panels, parameters, strict=True):
+        x, many = view[parameter][shown], len(means) > 300
+        bars = errors if view.sampled and not many else None
+        axes.errorbar(
+            x,
+            means,
+            bars,
+            fmt=".",
+            markersize=4 if many else 6,
+            alpha=0.5 if many else 1,
+            mew=0,
+            rasterized=many,
+        )
+        axes.set(xlabel=view.label(parameter, 28), xscale=scales.get(parameter, "linear"))
+        axes.set_yscale(style.value_scale(means, config.figures.scale))
+        if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+            axes.set_ylabel(view.label(name, 28))
+    return style.finish(
+        figure, [f"{len(means):,} points shown", *view.context(), *heatmap.error_note(view, name)]
+    )
+
+
+def sensitivity_figure(view: View, name: str) -> Figure:
+    """Sobol indices, with the parameter that matters most on top."""
+    study, order = view.study, np.argsort(view[f"{name}_total_order"])
+    assert study.config.sample
+    figure, [[axes]] = style.panels(size=(6.4, 2 + 0.5 * len(order)))
+    for kind, offset, colour, label in (
+        ("total", 0.18, style.BLUE, "with its interactions (total order)"),
+        ("first", -0.18, style.ORANGE, "alone (first order)"),
+    ):
+        index, low, high = (
+            view[f"{name}_{kind}_order{x}"][order] for x in ("", "_lower", "_upper")
+        )
+        rows = np.arange(len(order)) + offset
+        axes.barh(rows, index, 0.34, color=colour, label=label)
+        axes.hlines(rows, low, high, color=style.INK, linewidth=1)
+    ranges = list(study.config.sample.ranges.values())
+    ticks = [
+        labels.symbol(study.labels[x].symbol)
+        + f" from {labels.number(low)} to {labels.number(high)}"
+        + labels.after_number(study.labels[x].units)
+        for x, (low, high) in zip(study.grid.varied, ranges, strict=True)
+    ]
+    axes.set_yticks(range(len(order)), [ticks[i] for i in order])
+    axes.axvline(0, color=style.GREY, linewidth=0.7)
+    axes.set_xlabel(f"Share of the variance of {labels.symbol(study.labels[name].symbol)}")
+    context = [f"{study.grid.size:,} points", *view.context(), "lines: 95% intervals"]
+    return style.finish(figure, context, legend_columns=2)

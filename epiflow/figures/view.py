@@ -1,0 +1,116 @@
+"""A cube as figures see it: axes to vary, axes held at one value, and labels for both."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import xarray
+
+from epiflow.arrays import Array
+from epiflow.figures import labels
+from epiflow.sweep.grid import POINT, known_values
+from epiflow.sweep.study import Study
+
+
+@dataclass(frozen=True)
+class View:
+    study: Study
+    cube: xarray.Dataset
+    held: dict[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, study: Study, cube: xarray.Dataset) -> Self:
+        single = {name: values[0] for name, values in study.grid.axes.items() if len(values) == 1}
+        chosen = {study.model.parameter_named(k): v for k, v in study.config.figures.at.items()}
+        return cls(study, cube).at(**(single | chosen))
+
+    def __getitem__(self, name: str) -> Array:
+        """A variable's values, with its axes first and in the order of `axes`."""
+        return self.cube[name].transpose(*self.axes, ..., missing_dims="ignore").to_numpy()
+
+    @property
+    def axes(self) -> list[str]:
+        """The axes that still vary: the one that goes across, the one that goes up, the rest."""
+        options, grid = self.study.config.figures, self.study.grid.axes
+        free = sorted((name for name in grid if name not in self.held), key=lambda n: -len(grid[n]))
+        chosen = [x and self.study.model.parameter_named(x) for x in (options.x, options.y)]
+        rest = [name for name in free if name not in chosen]
+        leading = [name if name in free else rest.pop(0) for name in chosen if name in free or rest]
+        return [*leading, *rest]
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Those that have one value throughout the view."""
+        grid, held = self.study.grid, dict(self.held)
+        if POINT in held:
+            held |= {name: float(x[int(held[POINT])]) for name, x in grid.varied.items()}
+        return known_values(self.study.model, self._given | held, grid.varied.keys() - held)
+
+    @property
+    def _given(self) -> dict[str, float | str]:
+        given = self.study.config.parameters
+        return {self.study.model.parameter_named(name): value for name, value in given.items()}
+
+    @property
+    def sampled(self) -> bool:
+        return self.study.replicates > 1
+
+    @property
+    def scattered(self) -> bool:
+        """Whether the cube knows how runs differ, from samples or from their distribution."""
+        return self.sampled or self.study.engine.distributions
+
+    def at(self, /, **values: float) -> Self:
+        """Hold each of these axes at its nearest value."""
+        values = {name: value for name, value in values.items() if name not in self.held}
+        grid = self.study.grid.axes
+        index: dict[Any, int] = {n: int(np.abs(grid[n] - x).argmin()) for n, x in values.items()}
+        held = {name: float(grid[name][i]) for name, i in index.items()}
+        return replace(self, cube=self.cube.isel(index), held=self.held | held)
+
+    def keeping(self, *axes: str) -> Self:
+        """Hold every other axis at the value nearest the model's default."""
+        defaults = known_values(self.study.model, self._given | self.held)
+        return self.at(**{name: defaults.get(name, 0) for name in self.axes if name not in axes})
+
+    def along(self, axis: str | None, most: int) -> list[Self]:
+        """Views at up to `most` values of an axis, spread evenly over it."""
+        if axis is None or axis in self.held:
+            return [self]
+        values = self.study.grid.axes[axis]
+        picks = np.unique(np.linspace(0, len(values) - 1, min(most, len(values))).round())
+        return [self.at(**{axis: values[int(i)]}) for i in picks]
+
+    def label(self, name: str, width: int = 42) -> str:
+        attributes = self.cube[name].attrs
+        symbol = attributes.get("symbol", "")
+        return labels.axis_label(attributes["long_name"], symbol, self.units(name), width)
+
+    def units(self, name: str) -> str:
+        units = self.cube[name].attrs["units"]
+        return "" if units == "1" else units
+
+    def setting(self, *names: str | None) -> str:
+        """As in "τ = 100 day, σ = 0.009 /day"."""
+        parts, known = [], self.parameters
+        for name in filter(None, names):
+            _, units, symbol = self.study.labels[name]
+            value = name in known and labels.number(known[name], 5) + labels.after_number(units)
+            parts.append(
+                f"{labels.symbol(symbol)} = {value or labels.plain(str(self._given[name]))}"
+            )
+        return ", ".join(parts)
+
+    def context(self, *also: str) -> list[str]:
+        """What a reader needs to know to reproduce the figure, phrase by phrase."""
+        study, task = self.study, self.study.task
+        phrases = [
+            self.setting(name) for name in dict.fromkeys([*also, *study.grid.fixed, *self.held])
+        ]
+        if study.engine.white_noise and task.system.white:
+            phrases.append("Itô" if task.calculus == "ito" else "Stratonovich")
+        if study.engine_name not in ("ode", "sde"):
+            phrases.append(f"engine: {study.engine_name}")
+        runs = self["replicates"] if study.goal else np.array(study.replicates)
+        span = " to ".join(f"{n:,}" for n in dict.fromkeys([runs.min(), runs.max()]))
+        return [*phrases, f"{span} runs per point"] if self.sampled else phrases

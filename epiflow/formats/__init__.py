@@ -1,0 +1,1 @@
+"""Reading and writing YAML, tables, dates, numbers, netCDF and HTML."""

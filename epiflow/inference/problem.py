@@ -1,0 +1,146 @@
+"""A fit's keys, model and counts, checked against one another. This file loads nothing heavy."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from epiflow.engines import ENGINES
+from epiflow.engines.task import Task
+from epiflow.errors import EpiflowError, located
+from epiflow.files import digest, find_file
+from epiflow.inference.config import FitConfig
+from epiflow.inference.observations import Observations, Report, read_observations
+from epiflow.measures.clock import Clock
+from epiflow.measures.series import Series
+from epiflow.model.definition import Model
+from epiflow.model.expression import TIME, names
+from epiflow.sweep.grid import Grid
+
+# Change this whenever all fits would come out differently, so that stored ones are not reused.
+REVISION = "eb1d543c0065f5d36c73be63a6e4fc09"
+CYCLE = "counts"
+_DAYS = {"": 1.0, "d": 1.0, "day": 1.0, "week": 7.0}
+
+
+@dataclass(frozen=True)
+class Problem:
+    config: FitConfig
+    model: Model | None  # a cycle has none
+    observations: Observations
+
+    @classmethod
+    def load(cls, config: FitConfig, model: Model | None, folders: Sequence[Path]) -> Self:
+        problem = cls(config, model, _observations(config, model, folders))
+        problem._check()
+        return problem
+
+    @cached_property
+    def ranges(self) -> Grid:
+        """The corners of the box in which to search."""
+        assert self.model
+        return Grid(self.model, self.config.parameters, self.config.estimate, "estimate")
+
+    @cached_property
+    def task(self) -> Task:
+        assert self.model
+        expressions = {}
+        for formula in self.config.match:
+            with located("match", formula):
+                expressions[formula] = self.model.scope.observable(formula)
+        stop = max(reports[-1].end for reports in self.observations.reports.values())
+        clock = Clock(stop, min(self.model.file.time.step or stop, stop / 20), 0.0)
+        revision = ENGINES["ode"].revision
+        return Task(self.model.system, "ode", revision, "ito", 0, clock, {}, Series(expressions, 0))
+
+    @cached_property
+    def digest(self) -> str:
+        """Of the counts that are used, not of their file, so that other rows may change freely."""
+        keys = self.config.model_dump(mode="json")
+        numerics = [self.task.key, repr(self.model.defaults)] if self.model else []
+        return digest([keys, numerics, asdict(self.observations), REVISION])
+
+    def to_request(self) -> dict[str, Any]:
+        return {
+            "config": self.config.model_dump(mode="json", exclude_unset=True, by_alias=True),
+            "model": self.model and [self.model.text, self.model.source],
+            "observations": asdict(self.observations),
+        }
+
+    @classmethod
+    def from_request(cls, data: dict[str, Any]) -> Self:
+        seen = data["observations"]
+        reports = {key: [Report(*x) for x in found] for key, found in seen["reports"].items()}
+        model = data["model"] and Model.from_text(*data["model"])
+        return cls(
+            FitConfig.check(data["config"]), model, Observations(**seen | {"reports": reports})
+        )
+
+    def _check(self) -> None:
+        reports = [x for found in self.observations.reports.values() for x in found]
+        if not self.model:
+            if len(reports) < 21:
+                raise EpiflowError("a cycle needs three weeks of daily counts or more", "data")
+            return
+        compared = [*self.task.sampled.values(), *self.ranges.fixed.values()]
+        if idle := self.ranges.varied.keys() - self.model.in_effect(*compared, calm=True):
+            raise EpiflowError(
+                f"{min(idle)} has no effect on the noise-free solution; remove it", "estimate"
+            )
+        data, rates = self.config.data, self.model.system.rates
+        if (
+            data
+            and data.since
+            and not data.origin
+            and self.observations.origin
+            and TIME in names(*rates)
+        ):
+            raise EpiflowError(
+                "the model's rates depend on t; say which date is t = 0", "data", "origin"
+            )
+        if len(reports) <= len(self.config.estimate) + 1:
+            raise EpiflowError(f"{len(reports)} counts are too few; estimate less", "estimate")
+        if synthetic := self.config.synthetic:
+            with located("synthetic", "truth"):
+                if (
+                    set(map(self.model.parameter_named, synthetic.truth))
+                    != self.ranges.varied.keys()
+                ):
+                    raise EpiflowError(
+                        "give a value for each parameter under `estimate`, and no other"
+                    )
+
+
+def _observations(config: FitConfig, model: Model | None, folders: Sequence[Path]) -> Observations:
+    if synthetic := config.synthetic:
+        ends = (synthetic.every * np.arange(1.0, synthetic.reports + 1)).tolist()
+        return Observations(
+            {
+                key: [
+                    Report(end - synthetic.every * (x.kind == "incidence"), end, 0) for end in ends
+                ]
+                for key, x in config.match.items()
+            }
+        )
+    assert config.data
+    with located("data", "path"):
+        path = find_file(config.data.path, folders, "data file")
+    match = config.match
+    if config.cycle:
+        match = {CYCLE: config.cycle.model_copy(update={"kind": "incidence"})}
+    for key, how in match.items():
+        if how.cumulative and how.kind != "incidence":
+            raise EpiflowError("`cumulative` goes with `as: incidence`; add that", "match", key)
+    units = model.file.time.units.lower().removesuffix("s") if model else ""
+    days = config.data.days_per_unit or _DAYS.get(units)
+    totals = set(model.file.transitions if model else ())
+    seen = read_observations(path, config.data, match, days, totals)
+    if config.cycle:
+        daily = [x for x in seen.reports[CYCLE] if x.end - x.start <= 1]
+        if longer := len(seen.reports[CYCLE]) - len(daily):
+            seen.notes.append(f"reports that cover more than a day are left out: {longer}")
+        seen.reports[CYCLE] = daily
+    return seen

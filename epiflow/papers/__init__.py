@@ -1,0 +1,1 @@
+"""One folder per paper: its models, theory, claims and figures. `catalogue.py` finds them."""

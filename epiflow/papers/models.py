@@ -1,0 +1,24 @@
+"""Finding a model by its built-in name or its path."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from epiflow.errors import EpiflowError, unknown
+from epiflow.files import find_file
+from epiflow.formats.yaml_file import read_text
+from epiflow.model.definition import Model
+
+BUILT_IN = dict(sorted((path.stem, path) for path in Path(__file__).parent.glob("*/*.yaml")))
+
+
+def load_model(reference: str, folders: Sequence[Path] = (Path(),)) -> Model:
+    """A built-in model, or the file at `reference` in any of `folders`."""
+    if reference in BUILT_IN:
+        return Model.from_text(read_text(BUILT_IN[reference]), f"built-in model {reference}")
+    if re.fullmatch(r"[\w -]{1,80}", reference) and not any(
+        (x / reference).is_file() for x in folders
+    ):
+        raise EpiflowError(unknown("model", reference, BUILT_IN) + " (or give a model file's path)")
+    path = find_file(reference, folders, "model file")
+    return Model.from_text(read_text(path), str(path))

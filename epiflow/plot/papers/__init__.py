@@ -1,1 +1,0 @@
-"""The figures of the papers, one file per paper. `catalogue.py` lists what each needs."""

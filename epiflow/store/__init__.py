@@ -1,0 +1,1 @@
+"""Units of work, the plan, and the shards that hold what has been computed."""

@@ -1,0 +1,59 @@
+"""Finding a study's records in the store."""
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+
+from epiflow.arrays import Array
+from epiflow.measures.base import Records
+from epiflow.measures.precision import Standing
+from epiflow.store.folder import Index, Store
+from epiflow.store.shard import DamagedShardError, read_records
+from epiflow.store.units import unit_keys
+from epiflow.sweep.study import Study
+
+logger = logging.getLogger(__name__)
+
+
+def stored_records(
+    study: Study, store: Store, keys: Array, needed: Array, discard: bool
+) -> Iterator[tuple[Array, Records]]:
+    """The positions among `keys` and the records of the `needed` units, a shard at a time.
+
+    Units that are found are struck from `needed`. Damaged shards are deleted if `discard` is set.
+    """
+    index = Index(keys)
+    for path, held in store.contents(study.task):
+        rows, positions = index.matches(held)
+        rows, positions = rows[needed[positions]], positions[needed[positions]]
+        if not len(rows):
+            continue
+        try:
+            records = read_records(path)
+        except DamagedShardError:
+            if discard:
+                logger.warning("%s is damaged; what it held is computed again", path)
+                path.unlink()
+            continue
+        needed[positions] = False
+        yield positions, {name: values[rows] for name, values in records.items()}
+
+
+def standing(study: Study, store: Store | None, discard: bool = False) -> Standing:
+    """How far the store takes each point toward the study's precision."""
+    goal, size = study.goal, study.grid.size
+    assert goal
+    absent = np.ones(goal.most * size, bool)
+    sums = np.zeros((len(absent), len(goal.targets), 3))
+    if store:
+        for units, records in stored_records(study, store, unit_keys(study), absent, discard):
+            sums[units] = goal.sums(records)
+    blocks, totals = np.zeros(size, int), np.zeros((size, *sums.shape[1:]))
+    for block, (lacking, more) in enumerate(
+        zip(np.split(absent, goal.most), np.split(sums, goal.most), strict=True)
+    ):
+        growing = (blocks == block) & ~lacking & ~goal.is_settled(totals, blocks)
+        totals[growing] += more[growing]
+        blocks += growing
+    return Standing(blocks, totals)

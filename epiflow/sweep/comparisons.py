@@ -1,0 +1,39 @@
+"""Further studies whose runs a study's answers need. They are planned and stored like any other."""
+
+from typing import Any
+
+from epiflow.sweep.study import Study
+
+_MOST_CHECKED_RUNS = 1024
+_OUTPUTS_ONLY: dict[str, Any] = {
+    "series": [],
+    "paths": 0,
+    "spectrum": None,
+    "density": None,
+    "precision": {},
+    "risk": {},
+    "step_check": False,
+}
+
+
+def comparison_studies(study: Study) -> dict[str, Study]:
+    config, grid, found = study.config, study.grid, {}
+    if any(risk.factor for risk in config.risk.values()):
+        calm = config.model_copy(update=_OUTPUTS_ONLY | {"engine": "ode"})
+        found["noise_free"] = Study(calm, study.model)
+    if config.step_check:
+        rows = dict(
+            zip(study.task.system.parameters, grid.rows(study.checked_points).T, strict=True)
+        )
+        few = {
+            "grid": {},
+            "sample": None,
+            "sensitivity": False,
+            "points": {name: rows[name].tolist() for name in grid.varied} or None,
+            "replicates": min(study.replicates, _MOST_CHECKED_RUNS),
+            "time": config.time.model_copy(update={"step": study.task.clock.step}),
+        }
+        found["half_step"] = Study(
+            config.model_copy(update=_OUTPUTS_ONLY | few), study.model, halved=True
+        )
+    return found

@@ -1,1 +1,0 @@
-"""Reading tables as people save them: CSV, TSV or xlsx, with their dates and numbers."""

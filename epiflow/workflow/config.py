@@ -1,0 +1,120 @@
+"""Reading config files, with overrides from the command line on top."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from epiflow.errors import EpiflowError, located, unknown
+from epiflow.files import find_file
+from epiflow.formats.yaml_file import parse_yaml, read_text, scalar
+from epiflow.inference.config import FitConfig
+from epiflow.inference.problem import Problem
+from epiflow.inference.transfer import Fitted, read_fitted, with_fitted
+from epiflow.model.definition import Model
+from epiflow.papers.models import load_model
+from epiflow.sweep.checks import checked_study
+from epiflow.sweep.config import StudyConfig
+from epiflow.sweep.designs import read_points
+from epiflow.sweep.study import Study
+from epiflow.workflow.schema import Config
+
+DEFAULT_CONFIG = Path("config/config.yaml")
+STORED_FIT = "results/store/fits/{digest}.nc"
+
+
+@dataclass
+class Sweep:
+    source: str
+    config: Config
+    fits: dict[str, Problem] = field(default_factory=dict)
+    studies: dict[str, Study] = field(default_factory=dict)
+    # Studies whose fit has yet to run. Until then they stand at the middle of its ranges.
+    waiting: dict[str, StudyConfig] = field(default_factory=dict)
+
+    def add_study(self, name: str, model: Model, config: StudyConfig) -> None:
+        if fit := self.fits.get(config.parameters_from or ""):
+            fitted = read_fitted(Path(STORED_FIT.format(digest=fit.digest)))
+            if fitted is None:
+                self.waiting[name] = config
+                middles = {x: float(np.mean(ends)) for x, ends in fit.config.estimate.items()}
+                fitted = Fitted(
+                    fit.config.parameters | middles, fit.model.file.time.units if fit.model else ""
+                )
+            config = with_fitted(config, model, fitted)
+        with located("studies", name, source=self.source):
+            self.studies[name] = checked_study(config, model)
+
+    def resume(self, name: str) -> None:
+        """Give a waiting study the values of its fit, which has now run."""
+        self.add_study(name, self.studies[name].model, self.waiting.pop(name))
+
+
+def load_sweep(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Sweep:
+    """Later files override earlier ones. The default config is read only if there is no other."""
+    paths = [_shortened(path) for path in paths] or [DEFAULT_CONFIG]
+    data: Any = {}
+    for path in paths:
+        with located(source=str(path)):
+            data = merged(data, parse_yaml(read_text(path)) or {})
+    source = " with ".join([*map(str, paths), *(["--config"] if overrides else [])])
+    folders = [Path(), *(path.parent for path in paths)]
+    with located(source=source):
+        if isinstance(data, Mapping) and "compartments" in data:
+            raise EpiflowError("this is a model file; name it under `model` in a study of a config")
+        sweep = Sweep(source, Config.check(merged(data, _typed(overrides)) if overrides else data))
+        for name, fit in sweep.config.fits.items():
+            with located("fits", name):
+                sweep.fits[name] = load_fit(fit, folders)
+        for name, study in sweep.config.studies.items():
+            with located("studies", name):
+                sweep.add_study(name, *with_its_files(study, folders, sweep.fits))
+    return sweep
+
+
+def load_fit(config: FitConfig, folders: Sequence[Path] = (Path(),)) -> Problem:
+    with located("model"):
+        model = load_model(config.model, folders) if config.model else None
+    return Problem.load(config, model, folders)
+
+
+def with_its_files(
+    config: StudyConfig, folders: Sequence[Path], fits: Mapping[str, Problem]
+) -> tuple[Model, StudyConfig]:
+    """The study's model, and its config with the contents of any other file that it names."""
+    with located("model"):
+        model = load_model(config.model, folders)
+    if isinstance(config.points, str):
+        with located("points"):
+            columns = read_points(find_file(config.points, folders, "table"), model)
+        config = config.model_copy(update={"points": columns})
+    if config.parameters_from and config.parameters_from not in fits:
+        with located("parameters_from"):
+            if not config.parameters_from.endswith(".nc"):
+                raise EpiflowError(unknown("fit", config.parameters_from, fits))
+            fitted = read_fitted(find_file(config.parameters_from, folders, "fit"))
+            if fitted is None:
+                raise EpiflowError("this file holds no fit; name one from results/fits")
+        config = with_fitted(config, model, fitted)
+    return model, config
+
+
+def _shortened(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def merged(base: Any, override: Any) -> Any:
+    if not (isinstance(base, Mapping) and isinstance(override, Mapping)):
+        return override
+    return {**base, **{key: merged(base.get(key), value) for key, value in override.items()}}
+
+
+def _typed(value: Any) -> Any:
+    """Snakemake passes everything nested in `--config` as text."""
+    if isinstance(value, Mapping):
+        return {str(key): _typed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_typed(item) for item in value]
+    return scalar(value) if isinstance(value, str) else value
