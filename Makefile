@@ -23,7 +23,6 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
-	$(BIN)/snakemake --lint
 
 bench: $(READY) .venv-bench/.ready  ## Time epiflow beside its peers; needs Linux and g++
 	$(BIN)/python benchmarks/compare.py

@@ -1,7 +1,11 @@
 """Parameter sweeps of noisy epidemic models. The names in `__all__` are the public interface."""
 
+from epiflow import files
 from epiflow.api import run
 from epiflow.errors import EpiflowError, EpiflowWarning
 from epiflow.version import __version__
 
-__all__ = ["EpiflowError", "EpiflowWarning", "__version__", "run"]
+# The workflow's rules, for Snakemake's `include` or `module`.
+SNAKEFILE = str(files.bundled() / "workflow/rules/epiflow.smk")
+
+__all__ = ["SNAKEFILE", "EpiflowError", "EpiflowWarning", "__version__", "run"]

@@ -142,9 +142,10 @@ def _prune(options: argparse.Namespace) -> None:
 
 def _plan(options: argparse.Namespace) -> None:
     from epiflow.progress import duration
-    from epiflow.workflow.project import Project, checked_sweep
+    from epiflow.workflow.config import load_sweep
+    from epiflow.workflow.status import Status
 
-    project = Project(checked_sweep(options.configfile, _overrides(options.config)), options.cores)
+    project = Status(load_sweep(options.configfile, _overrides(options.config)), options.cores)
     plans = {name: project.expected_plan(name) for name in project.sweep.studies}
     summary = {
         name: {

@@ -9,6 +9,7 @@ import secrets
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from epiflow.errors import EpiflowError
 
@@ -62,3 +63,18 @@ def source_digest(*folders: str) -> str:
     package = Path(__file__).parent
     paths = sorted(path for folder in folders for path in (package / folder).rglob("*.py"))
     return digest(b"".join(path.read_bytes() for path in paths))
+
+
+def bundled() -> Path:
+    """The folder with the rules and the template: a copy in a wheel, or else the checkout."""
+    package = Path(__file__).parent
+    return package / "template" if (package / "template").is_dir() else package.parent
+
+
+def write_json(path: Path, content: object) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(json.dumps(content), encoding="utf-8")
+
+
+def read_json(path: Path) -> Any:
+    return json.loads(path.read_text(encoding="utf-8"))

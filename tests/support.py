@@ -48,15 +48,14 @@ def wait_until(condition, seconds=240):
 
 
 class Project:
-    """A copy of the workflow in a folder of its own, run as a user would run it."""
+    """A project in a folder of its own, run as a user would run it."""
 
     def __init__(self, folder):
         self.folder = folder
         folder.mkdir(parents=True, exist_ok=True)
-        for name in ("workflow", "profiles", "config"):
+        for name in ("workflow/profiles", "profiles", "config"):
             shutil.copytree(ROOT / name, folder / name)
-        for name in ("Snakefile", "environment.yml"):
-            shutil.copy(ROOT / name, folder)
+        shutil.copy(ROOT / "Snakefile", folder)
 
     def copy(self, folder):
         twin = copy.copy(self)

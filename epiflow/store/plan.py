@@ -46,6 +46,12 @@ class Job:
         working = sum(m.working_bytes(task.clock, self.study.counts[0]) for m in task.measures)
         return 2**30 + 3 * (self.disk_bytes + working) + solver
 
+    @property
+    def resources(self) -> dict[str, int]:
+        """To ask of a cluster. Nodes can be slower than the estimate, and the job may compile."""
+        minutes = 5 + 3 * self.seconds / 60
+        return {"mem_mb": math.ceil(self.memory_bytes / 1e6), "runtime": math.ceil(minutes)}
+
     def shard(self) -> Shard:
         return Shard(
             self.study.task,

@@ -1,34 +1,39 @@
 """Reading config files, with overrides from the command line on top."""
 
+import difflib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from epiflow.errors import EpiflowError, located, unknown
+from epiflow.figures.catalogue import check_figures
 from epiflow.files import find_file
 from epiflow.formats.yaml_file import parse_yaml, read_text, scalar
 from epiflow.inference.config import FitConfig
 from epiflow.inference.problem import Problem
 from epiflow.inference.transfer import Fitted, read_fitted, with_fitted
 from epiflow.model.definition import Model
+from epiflow.papers.catalogue import check_paper_figure
 from epiflow.papers.models import load_model
 from epiflow.sweep.checks import checked_study
 from epiflow.sweep.config import StudyConfig
 from epiflow.sweep.designs import read_points
 from epiflow.sweep.study import Study
+from epiflow.workflow.paths import STORED_FIT, Place
 from epiflow.workflow.schema import Config
 
 DEFAULT_CONFIG = Path("config/config.yaml")
-STORED_FIT = "results/store/fits/{digest}.nc"
 
 
 @dataclass
 class Sweep:
     source: str
     config: Config
+    place: Place = Path
     fits: dict[str, Problem] = field(default_factory=dict)
     studies: dict[str, Study] = field(default_factory=dict)
     # Studies whose fit has yet to run. Until then they stand at the middle of its ranges.
@@ -36,7 +41,7 @@ class Sweep:
 
     def add_study(self, name: str, model: Model, config: StudyConfig) -> None:
         if fit := self.fits.get(config.parameters_from or ""):
-            fitted = read_fitted(Path(STORED_FIT.format(digest=fit.digest)))
+            fitted = read_fitted(self.place(STORED_FIT.format(digest=fit.digest)))
             if fitted is None:
                 self.waiting[name] = config
                 middles = {x: float(np.mean(ends)) for x, ends in fit.config.estimate.items()}
@@ -45,14 +50,21 @@ class Sweep:
                 )
             config = with_fitted(config, model, fitted)
         with located("studies", name, source=self.source):
-            self.studies[name] = checked_study(config, model)
+            study = self.studies[name] = checked_study(config, model)
+            with located("figures"):
+                check_figures(study)
+            with located("figures", "paper"):
+                for figure in config.figures.paper:
+                    check_paper_figure(figure, study)
 
     def resume(self, name: str) -> None:
         """Give a waiting study the values of its fit, which has now run."""
         self.add_study(name, self.studies[name].model, self.waiting.pop(name))
 
 
-def load_sweep(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Sweep:
+def load_sweep(
+    paths: Sequence[Path], overrides: Mapping[str, Any] | None = None, place: Place = Path
+) -> Sweep:
     """Later files override earlier ones. The default config is read only if there is no other."""
     paths = [_shortened(path) for path in paths] or [DEFAULT_CONFIG]
     data: Any = {}
@@ -60,11 +72,25 @@ def load_sweep(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None
         with located(source=str(path)):
             data = merged(data, parse_yaml(read_text(path)) or {})
     source = " with ".join([*map(str, paths), *(["--config"] if overrides else [])])
-    folders = [Path(), *(path.parent for path in paths)]
+    return _sweep(merged(data, _typed(overrides)) if overrides else data, source, paths, place)
+
+
+def module_sweep(config: Mapping[str, Any], files: Sequence[Path], place: Place) -> Sweep:
+    """From a module's `config:`, where other keys are the user's own unless they look mistyped."""
+    ours = {
+        key: value
+        for key, value in _typed(config).items()
+        if difflib.get_close_matches(key.lower(), Config.model_fields, cutoff=0.85)
+    }
+    return _sweep(ours, "the module's config", files, place)
+
+
+def _sweep(data: Any, source: str, files: Sequence[Path], place: Place) -> Sweep:
+    folders = [Path(), *(path.parent for path in files)]
     with located(source=source):
         if isinstance(data, Mapping) and "compartments" in data:
             raise EpiflowError("this is a model file; name it under `model` in a study of a config")
-        sweep = Sweep(source, Config.check(merged(data, _typed(overrides)) if overrides else data))
+        sweep = Sweep(source, Config.check(data), place)
         for name, fit in sweep.config.fits.items():
             with located("fits", name):
                 sweep.fits[name] = load_fit(fit, folders)
@@ -112,9 +138,11 @@ def merged(base: Any, override: Any) -> Any:
 
 
 def _typed(value: Any) -> Any:
-    """Snakemake passes everything nested in `--config` as text."""
+    """Snakemake passes everything nested in `--config` as text, and 1e-3 in a file too."""
     if isinstance(value, Mapping):
         return {str(key): _typed(item) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_typed(item) for item in value]
+    if isinstance(value, date | Path):
+        return str(value)
     return scalar(value) if isinstance(value, str) else value

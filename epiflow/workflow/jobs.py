@@ -1,129 +1,25 @@
-"""What each rule runs: `python -m epiflow.workflow.jobs STAGE LOG PATH...`.
+"""What copied rules run: `python -m epiflow.workflow.jobs STAGE LOG PATH...`. See `project.py`."""
 
-Each stage imports only what it needs, since a short job would otherwise be mostly start-up.
-"""
-
-from __future__ import annotations
-
-import gc
-import json
-import logging
 import os
 import sys
-import time
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from epiflow.errors import EpiflowError
+from epiflow.files import read_json
+from epiflow.workflow import stages
 
-if TYPE_CHECKING:
-    from epiflow.sweep.study import Study
-
-logger = logging.getLogger("epiflow")
+RUN = "EPIFLOW_RUN"
 
 
-def simulate(request: Path, destination: Path) -> None:
-    from epiflow.engines.kernel_driver import CPU_SECONDS
-    from epiflow.progress import ProgressReport
-    from epiflow.store.shard import Shard
-
-    shard = Shard.read(request)
-    logger.info("%d units under %s", len(shard.keys), shard.task.engine)
-    shard.compute(destination, ProgressReport(len(shard.keys)))
-    logger.info("%.2f s of CPU in kernels", CPU_SECONDS["kernels"])
-
-
-def collect(request: Path, store: Path, cube: Path, table: Path, page: Path) -> None:
-    from epiflow.collect.build_cube import build_cube
-    from epiflow.collect.table import write_study_page, write_table
-    from epiflow.store.folder import Store
-
-    study = _study(request)
-    for warning in build_cube(study, Store(store), cube):
-        logger.info("Warning: %s", warning)
-    write_table(cube, tuple(study.grid.axes), table)
-    write_study_page(cube, table, page)
-
-
-def draw(request: Path, cube: Path, folder: Path) -> None:
-    from epiflow.figures.draw import draw_study, standard_figures
-    from epiflow.papers.catalogue import paper_figures
-
-    drawn = draw_study(_study(request), cube, folder, [paper_figures, standard_figures])
-    logger.info("drew %s", ", ".join(drawn) or "nothing")
-
-
-def estimate(request: Path, destination: Path) -> None:
-    from epiflow.formats.netcdf import atomic_netcdf
-    from epiflow.inference.problem import Problem
-    from epiflow.inference.solve import solve
-
-    result = solve(Problem.from_request(json.loads(request.read_text(encoding="utf-8"))))
-    with atomic_netcdf(destination) as scratch:
-        result.to_netcdf(scratch, engine="netcdf4")
-
-
-def fit(stored: Path, destination: Path) -> None:
-    import xarray
-
-    from epiflow.figures import style
-    from epiflow.figures.fits import fit_figure
-    from epiflow.files import atomic
-
-    style.use_theme()
-    result = xarray.load_dataset(stored, decode_timedelta=False)
-    style.save(fit_figure(result), destination.with_suffix(""))
-    with atomic(destination) as scratch:
-        scratch.write_bytes(stored.read_bytes())
-
-
-def scorecard(page: Path, *cubes: Path) -> None:
-    from epiflow.formats.netcdf import cube_attributes
-    from epiflow.papers.scorecard import write_scorecard
-    from epiflow.workflow.project import scorecard_digest
-
-    digest = scorecard_digest({cube.stem: cube_attributes(cube)["digest"] for cube in cubes})
-    write_scorecard({cube.stem: cube for cube in cubes}, page, digest)
-
-
-def _study(request: Path) -> Study:
-    from epiflow.sweep.study import Study
-
-    return Study.from_request(json.loads(request.read_text(encoding="utf-8")))
-
-
-STAGES: dict[str, Callable[..., None]] = {
-    stage.__name__: stage for stage in (simulate, collect, draw, estimate, fit, scorecard)
-}
-
-
-def main(stage: str, log: str, *paths: str) -> int:
-    """Everything goes to the log; progress and errors go to the terminal as well."""
-    logging.raiseExceptions = False  # a full disk must not bury its own message
-    terminal = logging.StreamHandler()
-    terminal.setLevel(logging.WARNING)
-    terminal.setFormatter(logging.Formatter(f"{stage} {Path(log).stem[:24]}: %(message)s"))
-    logger.addHandler(terminal)
-    logger.addHandler(logging.FileHandler(log, "w", encoding="utf-8"))
-    logger.setLevel(logging.INFO)
-    started = time.perf_counter()
-    try:
-        STAGES[stage](*map(Path, paths))
-    except (EpiflowError, OSError) as error:
-        logger.error("%s", error)
-        return 1
-    except Exception:
-        logger.exception("this is a fault in epiflow; please report it")
-        return 1
-    logger.info("done in %.1f s", time.perf_counter() - started)
-    return 0
+def main(stage: str, log: str, *paths: str) -> None:
+    request = Path(paths[0])
+    # These rules write their requests in a hook, and name those of studies by the study alone.
+    if stage in ("collect", "draw", "simulate", "estimate") and (
+        not request.exists()
+        or (request.suffix == ".json" and read_json(request).get(RUN) != os.environ.get(RUN))
+    ):
+        sys.exit("Error: these old rules need their own `onstart` hook; run `epiflow upgrade`")
+    stages.run(getattr(stages, stage), log, *paths)
 
 
 if __name__ == "__main__":
-    # A job is one core's work, and its imports make no garbage worth looking for.
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    gc.set_threshold(100_000)
-    status = main(*sys.argv[1:])
-    gc.freeze()  # spares the last collection at exit
-    sys.exit(status)
+    main(*sys.argv[1:])

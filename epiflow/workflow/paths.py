@@ -1,8 +1,15 @@
 """Where things are in a project's folder."""
 
-from epiflow.workflow.config import STORED_FIT as STORED_FIT
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeAlias
 
+# From a path below to the real one, which differs in a module with a `prefix`.
+Place: TypeAlias = Callable[[str], Path]
+
+LOCK = "results/.lock"
 STORE = "results/store"
+STORED_FIT = STORE + "/fits/{digest}.nc"
 SHARD = STORE + "/{task}/{shard}.npz"
 SHARD_LOG = "results/logs/simulate/{task}/{shard}.log"
 CUBE = "results/cubes/{study}.nc"
@@ -12,7 +19,9 @@ FIGURES = "results/figures/{study}"
 FIT = "results/fits/{fit}.nc"
 SCORECARD = "results/claims.md"
 SCORECARD_PAGE = "results/claims.html"
-# What jobs read in place of the config, which may have been edited by the time they start.
-SHARD_REQUEST = "results/.requests/{shard}.npz"
-STUDY_REQUEST = "results/.requests/{study}.json"
-FIT_REQUEST = "results/.requests/{digest}.fit"
+# What jobs read in place of the config, which may have been edited by the time they start. Each is
+# named by what it asks for, so that no job can take another run's request for its own.
+REQUESTS = "results/.requests"
+SHARD_REQUEST = REQUESTS + "/{shard}.npz"
+STUDY_REQUEST = REQUESTS + "/{study}.json"
+FIT_REQUEST = REQUESTS + "/{digest}.fit"

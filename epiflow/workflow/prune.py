@@ -12,7 +12,7 @@ from epiflow.store.shard import DamagedShardError, Shard
 from epiflow.store.units import unit_keys
 from epiflow.sweep.comparisons import comparison_studies
 from epiflow.sweep.study import Study
-from epiflow.workflow.paths import SHARD, SHARD_LOG, SHARD_REQUEST, STORE
+from epiflow.workflow.paths import REQUESTS, SHARD, SHARD_LOG, STORE
 
 _RESULTS = Path(STORE).parent
 
@@ -29,7 +29,7 @@ def unneeded_files(studies: Iterable[Study]) -> dict[str, list[Path]]:
         "shards": [path for path in _matching(SHARD) if path not in needed],
         "logs of shards": [path for path in _matching(SHARD_LOG) if path not in logs],
         "files left by interrupted runs": [
-            *_matching(SHARD_REQUEST),
+            *sorted(Path(REQUESTS).glob("[!.]*")),
             *_RESULTS.rglob(".*.partial"),
         ],
     }

@@ -9,7 +9,7 @@ import epiflow
 from epiflow import EpiflowError
 from epiflow.sweep.config import Range
 from epiflow.sweep.grid import axis_values
-from epiflow.workflow.project import checked_sweep
+from epiflow.workflow.config import load_sweep
 
 from support import study
 
@@ -17,7 +17,7 @@ from support import study
 def load(tmp_path, keys, overrides=None):
     model = "" if "model:" in keys else "model: resurgence, "
     (tmp_path / "c.yaml").write_text(f"studies:\n  s: {{{model}{keys}}}", encoding="utf-8")
-    return checked_sweep([tmp_path / "c.yaml"], overrides).studies["s"]
+    return load_sweep([tmp_path / "c.yaml"], overrides).studies["s"]
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,7 @@ def test_a_fault_names_the_file_the_key_and_the_cure(tmp_path, keys, message):
 def test_a_file_without_studies_is_refused(tmp_path, text):
     (tmp_path / "c.yaml").write_text(text)
     with pytest.raises(EpiflowError, match=r"c\.yaml"):
-        checked_sweep([tmp_path / "c.yaml"], {})
+        load_sweep([tmp_path / "c.yaml"], {})
 
 
 def test_exponent_forms_are_numbers_and_repeats_count_once(tmp_path):

@@ -177,7 +177,7 @@ def test_a_read_only_home_a_damaged_kernel_and_an_upgrade(tmp_path):
 def test_an_interrupted_run_leaves_no_lock_behind(runs, project):
     project.configure(config(0))
     with project.start("--cores", "1") as run:
-        wait_until((project.folder / "results/.requests/s.json").exists)
+        wait_until(lambda: list(project.folder.glob(".snakemake/locks/*")))
         os.killpg(run.pid, signal.SIGKILL)
     project.snakemake()
     assert project.cube_bytes() == runs[0].cube_bytes()

@@ -164,8 +164,8 @@ def test_the_scorecard_follows_the_cubes(project):
 
 def test_reading_the_workflow_loads_nothing_heavy():
     code = (
-        "import sys, epiflow, epiflow.workflow.project as p;"
-        "p.Project(p.checked_sweep([], {})).plans;"
+        "import sys, epiflow, epiflow.workflow.run as r;"
+        "r.Status(r.load_sweep([])).plans;"
         "heavy = {'numba', 'sympy', 'matplotlib', 'snakemake', 'xarray'};"
         "print(*heavy & set(sys.modules))"
     )

@@ -1,24 +1,27 @@
 rule collect:
     """Gather a study from the store into its cube, and write its table."""
     input:
-        shards_to_collect,
+        _epiflow.shards_to_collect,
     output:
         # `update` keeps the old cube in place until the new one is whole.
-        cube=update(paths.CUBE),
-        table=paths.TABLE,
+        cube=update(_epiflow_paths.CUBE),
+        table=_epiflow_paths.TABLE,
         page=report(
-            paths.PAGE, "../report/table.rst", "{study}", labels={"result": "table and config"}
+            _epiflow_paths.PAGE,
+            "../report/table.rst",
+            "{study}",
+            labels={"result": "table and config"},
         ),
     log:
         "results/logs/collect/{study}.log",
+    wildcard_constraints:
+        study=_epiflow.study_names,
     localrule: True
-    conda:
-        ENVIRONMENT
     params:
-        job=JOB,
-        paths=lambda wildcards: [paths.STUDY_REQUEST.format(**wildcards), paths.STORE],
-        summary=lambda wildcards: summary(Path(paths.CUBE.format(**wildcards))),
+        request=_epiflow.study_request,
+        store=_epiflow.path(_epiflow_paths.STORE),
+        summary=_epiflow.summary(_epiflow_paths.CUBE),
     message:
         "Collecting {output.cube}"
-    shell:
-        "{params.job:q} collect {log:q} {params.paths:q} {output:q}"
+    script:
+        "../scripts/collect.py"

@@ -1,10 +1,10 @@
 rule draw:
     """Draw a study's figures from its cube."""
     input:
-        cube=cube_to_draw,
+        _epiflow.cube_to_draw,
     output:
         folder=report(
-            directory(paths.FIGURES),
+            directory(_epiflow_paths.FIGURES),
             patterns=["{name}.png"],
             caption="../report/figure.rst",
             category="{study}",
@@ -12,14 +12,13 @@ rule draw:
         ),
     log:
         "results/logs/draw/{study}.log",
+    wildcard_constraints:
+        study=_epiflow.study_names,
     localrule: True
-    conda:
-        ENVIRONMENT
     params:
-        job=JOB,
-        request=paths.STUDY_REQUEST,
-        captions=lambda wildcards: figure_captions(Path(paths.FIGURES.format(**wildcards))),
+        request=_epiflow.study_request,
+        captions=_epiflow.figure_captions,
     message:
         "Drawing {output.folder}"
-    shell:
-        "{params.job:q} draw {log:q} {params.request:q} {input.cube:q} {output.folder:q}"
+    script:
+        "../scripts/draw.py"

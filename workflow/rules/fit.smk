@@ -1,38 +1,40 @@
 checkpoint estimate:
     """Fit a model to counts. Studies that start from the fit are planned once it is there."""
     output:
-        stored=paths.STORED_FIT,
+        stored=_epiflow_paths.STORED_FIT,
     log:
         "results/logs/estimate/{digest}.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
+    wildcard_constraints:
+        digest="[0-9a-f]{32}",
+    threads: 1
+    resources:
+        mem_mb=_epiflow.need("mem_mb"),
+        runtime=_epiflow.need("runtime"),
     params:
-        job=JOB,
-        request=paths.FIT_REQUEST,
+        request=_epiflow.path(_epiflow_paths.FIT_REQUEST),
     message:
         "Estimating fit {wildcards.digest}"
-    shell:
-        "{params.job:q} estimate {log:q} {params.request:q} {output.stored:q}"
+    script:
+        "../scripts/estimate.py"
 
 
 rule fit:
     """Give a stored fit its name, and draw it."""
     input:
-        stored=fit_to_show,
+        _epiflow.fit_to_show,
     output:
-        fit=update(paths.FIT),
+        fit=update(_epiflow_paths.FIT),
         pdf="results/fits/{fit}.pdf",
         png=report("results/fits/{fit}.png", "../report/fit.rst", "Fits", labels={"fit": "{fit}"}),
     log:
         "results/logs/fit/{fit}.log",
+    wildcard_constraints:
+        fit=_epiflow.fit_names,
     localrule: True
-    conda:
-        ENVIRONMENT
     params:
-        job=JOB,
-        summary=lambda wildcards: summary(Path(paths.FIT.format(**wildcards))),
+        stored=_epiflow.stored_fit,
+        summary=_epiflow.summary(_epiflow_paths.FIT),
     message:
         "Writing {output.fit}"
-    shell:
-        "{params.job:q} fit {log:q} {input.stored:q} {output.fit:q}"
+    script:
+        "../scripts/fit.py"

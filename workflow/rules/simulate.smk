@@ -1,19 +1,19 @@
 rule simulate:
     """Compute one shard: many points, sized by their estimated cost."""
     output:
-        shard=paths.SHARD,
+        shard=_epiflow_paths.SHARD,
     log:
-        paths.SHARD_LOG,
-    conda:
-        ENVIRONMENT
+        _epiflow_paths.SHARD_LOG,
+    wildcard_constraints:
+        task="[0-9a-f]{32}",
+        shard="[0-9a-f]{32}",
     threads: 1
     resources:
-        mem_mb=need("mem_mb"),
-        runtime=need("runtime"),
+        mem_mb=_epiflow.need("mem_mb"),
+        runtime=_epiflow.need("runtime"),
     params:
-        job=JOB,
-        request=shard_request,
+        request=_epiflow.path(_epiflow_paths.SHARD_REQUEST),
     message:
         "Simulating shard {wildcards.shard}"
-    shell:
-        "{params.job:q} simulate {log:q} {params.request:q} {output.shard:q}"
+    script:
+        "../scripts/simulate.py"

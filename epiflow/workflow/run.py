@@ -1,0 +1,211 @@
+"""One run of the workflow: the functions that its rules call.
+
+Planning is lazy, and a dry run writes nothing. A real run takes the lock and writes its requests as
+Snakemake asks for each job's input, so that nothing hangs on a hook.
+"""
+
+import atexit
+import logging
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from epiflow.errors import EpiflowError
+from epiflow.figures.catalogue import figures_digest
+from epiflow.files import write_json
+from epiflow.store.plan import Job
+from epiflow.sweep.config import STUDY_NAME
+from epiflow.workflow import captions, paths
+from epiflow.workflow.config import DEFAULT_CONFIG, load_sweep, module_sweep
+from epiflow.workflow.host import Host
+from epiflow.workflow.lock import hold_until_exit
+from epiflow.workflow.status import Status
+from epiflow.workflow.terminal import Work, terminal_of
+
+Wildcards: TypeAlias = Any
+
+_FIT_RESOURCES = {"mem_mb": 2000, "runtime": 30}
+# Rough seconds of each kind of job, beside its simulations.
+_START, _COLLECT, _DRAW, _ESTIMATE = 1.5, 1.5, 4.0, 10.0
+# By shard. Shared, since each `use rule` of a module reads the rules anew.
+_JOBS: dict[str, Job] = {}
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """What the user can put right ends the run with one line, not a traceback."""
+    try:
+        yield
+    except (EpiflowError, OSError) as error:
+        sys.exit(f"Error: {error}")
+
+
+class Run:
+    @plain_errors()
+    def __init__(
+        self,
+        workflow: Any,
+        config: Mapping[str, Any],
+        checkpoints: Any,
+        logger: logging.Logger,
+        exemption: str,
+    ) -> None:
+        """`exemption` is an input that spares a job Snakemake's own reasons to run it again."""
+        self._host = host = Host(workflow)
+        self._checkpoints, self._exemption = checkpoints, exemption
+        self._outputs: set[Path] = set()
+        # Each request that was written, with the file that a job on a cluster makes from it.
+        self._requests: dict[Path, Path | None] = {}
+        self._asked_for: dict[str, dict[str, None]] = {"fit": {}, "study": {}}
+        self.study_names = self.fit_names = STUDY_NAME
+        self.config_files: list[Path] = []
+        # Cluster jobs read the rules again, and must not depend on what the config has become.
+        if not host.is_main_process:
+            return
+        if host.is_module and config:
+            self._sweep = module_sweep(config, host.all_files, host.place)
+        else:
+            self._sweep = load_sweep(host.given_files, host.overrides, host.place)
+            self.config_files = [x.absolute() for x in host.given_files or [DEFAULT_CONFIG]]
+        # Any other file in `results` is left to the user's own rules.
+        self.study_names, self.fit_names = (
+            "|".join(map(re.escape, names)) or "(?!)"
+            for names in (self._sweep.studies, self._sweep.fits)
+        )
+        self._terminal = terminal_of(logger)
+        if not host.wants_details:
+            self._terminal.take_over(shows_progress=not host.quiet_about & {"all", "progress"})
+
+    def targets(self, _: Wildcards) -> list[str]:
+        return self._status.targets() if self._host.is_main_process else []
+
+    @plain_errors()
+    def shards_to_collect(self, wildcards: Wildcards) -> list[str]:
+        status, name = self._status, wildcards.study
+        self._asked_for["study"][name] = None
+        made = [x.format(study=name) for x in (paths.CUBE, paths.TABLE, paths.PAGE)]
+        exemption = self._decide(status.cube_outdated(name), Work(_COLLECT), *made)
+        if (waiting := self._sweep.waiting.get(name)) and (fit := waiting.parameters_from):
+            self._estimates(fit)
+            self._checkpoints.estimate.get(digest=self._sweep.fits[fit].digest)
+            status.resume(name)
+        return [*map(self._shard, status.jobs(name)), *exemption]
+
+    @plain_errors()
+    def cube_to_draw(self, wildcards: Wildcards) -> list[str]:
+        status, name = self._status, wildcards.study
+        outdated = status.figures_outdated(name) or status.cube_outdated(name)
+        exemption = self._decide(outdated, Work(_DRAW), paths.FIGURES.format(study=name))
+        return [paths.CUBE.format(study=name), *exemption]
+
+    @plain_errors()
+    def fit_to_show(self, wildcards: Wildcards) -> list[str]:
+        name = wildcards.fit
+        self._asked_for["fit"][name] = None
+        outdated = self._status.fit_outdated(name) or name in self._to_estimate
+        shown = paths.FIT.format(fit=name)
+        made = [shown.removesuffix("nc") + suffix for suffix in ("nc", "pdf", "png")]
+        return [*self._estimates(name), *self._decide(outdated, Work(_DRAW), *made)]
+
+    @plain_errors()
+    def cubes_to_judge(self, _: Wildcards) -> list[str]:
+        outdated = self._status.scorecard_outdated()
+        exemption = self._decide(outdated, Work(_COLLECT), paths.SCORECARD, paths.SCORECARD_PAGE)
+        return [*(paths.CUBE.format(study=name) for name in self._sweep.studies), *exemption]
+
+    def path(self, pattern: str) -> Callable[[Wildcards], str]:
+        return lambda wildcards: str(self._host.place(pattern.format(**wildcards)))
+
+    def stored_fit(self, wildcards: Wildcards) -> str:
+        return str(self._host.place(self._status.stored_fit(wildcards.fit)))
+
+    def study_request(self, wildcards: Wildcards) -> str:
+        study = self._sweep.studies[wildcards.study]
+        path = self._host.place(paths.STUDY_REQUEST.format(study=figures_digest(study)))
+        self._request(path, lambda: write_json(path, study.to_request()))
+        return str(path)
+
+    def need(self, resource: str) -> Callable[[Wildcards, int], int]:
+        """From the cost estimate, and twice as much at each retry."""
+
+        def amount(wildcards: Wildcards, attempt: int) -> int:
+            if not self._host.is_main_process:
+                return 1
+            job = _JOBS.get(wildcards.get("shard"))
+            return (job.resources if job else _FIT_RESOURCES)[resource] * 2 ** (attempt - 1)
+
+        return amount
+
+    def summary(self, pattern: str) -> Callable[[Wildcards], str]:
+        return lambda wildcards: captions.summary(Path(self.path(pattern)(wildcards)))
+
+    def figure_captions(self, wildcards: Wildcards) -> dict[str, str]:
+        return captions.figure_captions(Path(self.path(paths.FIGURES)(wildcards)))
+
+    @cached_property
+    @plain_errors()
+    def _status(self) -> Status:
+        host = self._host
+        host.trust(self._outputs.__contains__)
+        if host.runs_jobs:
+            if hold_until_exit(host.place(paths.LOCK).absolute()):
+                host.drop_stale_lock()
+            os.environ["EPIFLOW_PYTHON"] = sys.executable  # for the generic profile
+        status = Status(self._sweep, host.cores, host.is_forced("simulate"), host.on_cluster)
+        if host.runs_jobs:
+            atexit.register(self._finish, status, Path.cwd())
+        return status
+
+    @cached_property
+    def _to_estimate(self) -> set[str]:
+        anew = self._host.is_forced("estimate")
+        return {name for name in self._sweep.fits if anew or not self._status.is_estimated(name)}
+
+    def _decide(self, outdated: bool, work: Work, *outputs: str) -> list[str]:
+        """Have these outputs made, or keep them. Returns the input that keeps them."""
+        self._outputs.update(map(self._host.place, outputs))
+        if outdated:
+            self._host.force(outputs[0])
+        self._terminal.expect(self._host.place(outputs[0]), work, outdated)
+        return [] if outdated else [self._exemption]
+
+    def _shard(self, job: Job) -> str:
+        shard = paths.SHARD.format(task=job.path.parent.name, shard=job.path.stem)
+        _JOBS[job.path.stem] = job
+        self._decide(True, Work(_START + job.seconds, job.seconds), shard)
+        path = self._host.place(paths.SHARD_REQUEST.format(shard=job.path.stem))
+        self._request(path, lambda: job.shard().write(path, {}), job.path)
+        return shard
+
+    def _estimates(self, name: str) -> list[str]:
+        """As with shards, only what the store lacks is an input."""
+        if name not in self._to_estimate:
+            return []
+        fit, stored = self._sweep.fits[name], self._status.stored_fit(name)
+        self._decide(True, Work(_ESTIMATE), stored)
+        path = self._host.place(paths.FIT_REQUEST.format(digest=fit.digest))
+        self._request(path, lambda: write_json(path, fit.to_request()), self._host.place(stored))
+        return [stored]
+
+    def _request(self, path: Path, write: Callable[[], None], result: Path | None = None) -> None:
+        if self._host.runs_jobs and path not in self._requests:
+            write()
+            self._requests[path] = result
+
+    def _finish(self, status: Status, folder: Path) -> None:
+        """At exit, when Snakemake has left the project's folder."""
+        with suppress(EpiflowError, OSError):
+            for request, result in self._requests.items():
+                # A job that is still in a cluster's queue will need its request.
+                if result is None or (folder / result).exists():
+                    (folder / request).unlink(missing_ok=True)
+            if "all" not in self._host.quiet_about:
+                self._terminal.close(
+                    status.remarks(self._asked_for["fit"], self._asked_for["study"], folder),
+                    folder / self._host.place(paths.STORE).parent,
+                )

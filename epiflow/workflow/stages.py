@@ -1,0 +1,128 @@
+"""What the scripts in `workflow/scripts` call.
+
+Each stage imports only what it needs, since a short job would otherwise be mostly start-up.
+"""
+
+from __future__ import annotations
+
+import gc
+import logging
+import os
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from epiflow.errors import EpiflowError
+from epiflow.files import atomic, read_json
+
+if TYPE_CHECKING:
+    from epiflow.sweep.study import Study
+
+logger = logging.getLogger("epiflow")
+
+# Set while the main process shows the progress of all jobs, which it reads from their logs.
+ONE_DISPLAY = "EPIFLOW_ONE_DISPLAY"
+
+
+def simulate(request: Path, destination: Path) -> None:
+    from epiflow.engines.kernel_driver import CPU_SECONDS
+    from epiflow.progress import ProgressReport
+    from epiflow.store.shard import Shard
+
+    shard = Shard.read(request)
+    logger.info("%d units under %s", len(shard.keys), shard.task.engine)
+    shard.compute(destination, ProgressReport(len(shard.keys)))
+    logger.info("%.2f s of CPU in kernels", CPU_SECONDS["kernels"])
+
+
+def collect(request: Path, store: Path, cube: Path, table: Path, page: Path) -> None:
+    from epiflow.collect.build_cube import build_cube
+    from epiflow.collect.table import write_study_page, write_table
+    from epiflow.store.folder import Store
+
+    study = _study(request)
+    for warning in build_cube(study, Store(store), cube):
+        logger.info("Warning: %s", warning)
+    write_table(cube, tuple(study.grid.axes), table)
+    write_study_page(cube, table, page)
+
+
+def draw(request: Path, cube: Path, folder: Path) -> None:
+    from epiflow.figures.draw import draw_study, standard_figures
+    from epiflow.papers.catalogue import paper_figures
+
+    drawn = draw_study(_study(request), cube, folder, [paper_figures, standard_figures])
+    logger.info("drew %s", ", ".join(drawn) or "nothing")
+
+
+def estimate(request: Path, destination: Path) -> None:
+    from epiflow.formats.netcdf import atomic_netcdf
+    from epiflow.inference.problem import Problem
+    from epiflow.inference.solve import solve
+
+    result = solve(Problem.from_request(read_json(request)))
+    with atomic_netcdf(destination) as scratch:
+        result.to_netcdf(scratch, engine="netcdf4")
+
+
+def fit(stored: Path, destination: Path) -> None:
+    import xarray
+
+    from epiflow.figures import style
+    from epiflow.figures.fits import fit_figure
+
+    style.use_theme()
+    result = xarray.load_dataset(stored, decode_timedelta=False)
+    style.save(fit_figure(result), destination.with_suffix(""))
+    with atomic(destination) as scratch:
+        scratch.write_bytes(stored.read_bytes())
+
+
+def scorecard(page: Path, *cubes: Path) -> None:
+    from epiflow.formats.netcdf import cube_attributes
+    from epiflow.papers.scorecard import write_scorecard
+    from epiflow.workflow.status import scorecard_digest
+
+    digest = scorecard_digest({cube.stem: cube_attributes(cube)["digest"] for cube in cubes})
+    write_scorecard({cube.stem: cube for cube in cubes}, page, digest)
+
+
+def _study(request: Path) -> Study:
+    from epiflow.sweep.study import Study
+
+    return Study.from_request(read_json(request))
+
+
+def run(stage: Callable[..., None], log: str, *paths: str) -> None:
+    """Run a stage as this process's whole job. Everything goes to the log, and errors go to the
+    terminal as well."""
+    # A job is one core's work, and its imports make no garbage worth looking for.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    gc.set_threshold(100_000)
+    logging.raiseExceptions = False  # a full disk must not bury its own message
+    logger.addHandler(_terminal(f"{stage.__name__} {Path(log).stem[:24]}"))
+    logger.addHandler(logging.FileHandler(log, "w", encoding="utf-8"))
+    logger.setLevel(logging.INFO)
+    started = time.perf_counter()
+    try:
+        stage(*map(Path, paths))
+    except (EpiflowError, OSError) as error:
+        logger.error("%s", error)
+        sys.exit(1)
+    except Exception:
+        logger.exception("this is a fault in epiflow; please report it")
+        sys.exit(1)
+    logger.info("done in %.1f s", time.perf_counter() - started)
+    gc.freeze()  # spares the last collection at exit
+
+
+def _terminal(job: str) -> logging.Handler:
+    handler = logging.StreamHandler()
+    handler.setLevel(logging.WARNING)
+    erase_the_bar = "\r\x1b[K" * (ONE_DISPLAY in os.environ and sys.stderr.isatty())
+    handler.setFormatter(logging.Formatter(f"{erase_the_bar}{job}: %(message)s"))
+    if ONE_DISPLAY in os.environ:
+        handler.addFilter(lambda record: record.name != "epiflow.progress")
+    return handler

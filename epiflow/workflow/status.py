@@ -1,0 +1,111 @@
+"""A config together with its `results` folder: what is there, and what remains to be done."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+from epiflow.figures.catalogue import figures_digest, recorded_digest
+from epiflow.files import digest, source_digest
+from epiflow.formats.netcdf import cube_attributes, remarks
+from epiflow.inference.transfer import read_fitted
+from epiflow.store.folder import Store
+from epiflow.store.plan import CLUSTER_SHARD_SECONDS, LOCAL_SHARD_SECONDS, Job, Planner, StudyPlan
+from epiflow.workflow import paths
+from epiflow.workflow.config import Sweep
+
+
+def scorecard_digest(cubes: Mapping[str, str]) -> str:
+    return digest([sorted(cubes.items()), source_digest("papers")])
+
+
+class Status:
+    """Cubes, fits and figures record what they were made from. That, not Snakemake's metadata,
+    decides whether they are current, so results can be copied between machines."""
+
+    def __init__(
+        self, sweep: Sweep, cores: int = 1, anew: bool = False, cluster: bool = False
+    ) -> None:
+        self.sweep, self._place, self._anew = sweep, sweep.place, anew
+        seconds = CLUSTER_SHARD_SECONDS if cluster else LOCAL_SHARD_SECONDS
+        self._planner = Planner(
+            Store(self._place(paths.STORE)),
+            1 if cluster else cores,
+            sweep.config.shard_seconds or seconds,
+            anew,
+        )
+        # For each study whose cube is missing, or is not the one that the config describes.
+        self.plans: dict[str, StudyPlan] = {}
+        for name in sweep.studies:
+            if name not in sweep.waiting:
+                self._plan(name)
+        for name in sweep.fits:
+            cube_attributes(self._place(paths.FIT.format(fit=name)))  # refuses a newer format
+
+    def resume(self, study: str) -> None:
+        """Plan a study that was waiting for its fit."""
+        self.sweep.resume(study)
+        self._plan(study)
+
+    def expected_plan(self, study: str) -> StudyPlan:
+        if study in self.sweep.waiting:
+            return self._planner.plan(self.sweep.studies[study])
+        return self.plans.get(study, StudyPlan())
+
+    def targets(self) -> list[str]:
+        studies = self.sweep.studies
+        drawn = [name for name, study in studies.items() if study.config.figures.draw]
+        return [
+            *(paths.FIT.format(fit=name) for name in self.sweep.fits),
+            *(
+                x.format(study=name)
+                for name in studies
+                for x in (paths.CUBE, paths.TABLE, paths.PAGE)
+            ),
+            *(paths.FIGURES.format(study=name) for name in drawn),
+            *([paths.SCORECARD, paths.SCORECARD_PAGE] if self.sweep.config.scorecard else []),
+        ]
+
+    def jobs(self, study: str) -> list[Job]:
+        plan = self.plans.get(study, StudyPlan())
+        return [*plan.own, *plan.shared]
+
+    def stored_fit(self, fit: str) -> str:
+        return paths.STORED_FIT.format(digest=self.sweep.fits[fit].digest)
+
+    def is_estimated(self, fit: str) -> bool:
+        return read_fitted(self._place(self.stored_fit(fit))) is not None
+
+    def fit_outdated(self, fit: str) -> bool:
+        shown = self._place(paths.FIT.format(fit=fit))
+        drawn = all(shown.with_suffix(suffix).exists() for suffix in (".pdf", ".png"))
+        return not drawn or cube_attributes(shown).get("digest") != self.sweep.fits[fit].digest
+
+    def cube_outdated(self, study: str) -> bool:
+        return study in self.plans or study in self.sweep.waiting
+
+    def figures_outdated(self, study: str) -> bool:
+        wanted = figures_digest(self.sweep.studies[study])
+        return recorded_digest(self._place(paths.FIGURES.format(study=study))) != wanted
+
+    def scorecard_outdated(self) -> bool:
+        page = self._place(paths.SCORECARD)
+        wanted = scorecard_digest({name: x.digest for name, x in self.sweep.studies.items()})
+        return not page.exists() or wanted.encode() not in page.read_bytes()
+
+    def remarks(self, fits: Collection[str], studies: Collection[str], folder: Path) -> list[str]:
+        """The notes and warnings of these results, in the project at `folder`."""
+        files = {f"fit {name}": paths.FIT.format(fit=name) for name in fits}
+        files |= {f"study {name}": paths.CUBE.format(study=name) for name in studies}
+        return [
+            line.replace(":", f": {subject}:", 1)
+            for subject, path in files.items()
+            for line in remarks(cube_attributes(folder / self._place(path)))
+        ]
+
+    def _plan(self, name: str) -> None:
+        study = self.sweep.studies[name]
+        cube, *tables = (
+            self._place(x.format(study=name)) for x in (paths.CUBE, paths.TABLE, paths.PAGE)
+        )
+        is_current = cube_attributes(cube).get("digest") == study.digest
+        if self._anew or not (is_current and all(map(Path.exists, tables))):
+            self.plans[name] = self._planner.plan(study)
