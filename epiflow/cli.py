@@ -33,7 +33,17 @@ def _parser() -> argparse.ArgumentParser:
 
     init = commands.add_parser("init", help="create a project, ready for snakemake")
     init.add_argument("folder", type=Path, metavar="DIR")
+    init.add_argument(
+        "--minimal", action="store_true", help="one small study and a model file, not the papers"
+    )
     init.set_defaults(command=_init)
+
+    upgrade = commands.add_parser("upgrade", help="bring a project up to date, keeping your edits")
+    upgrade.add_argument(
+        "folder", type=Path, metavar="DIR", nargs="?", default=Path(), help="default: this folder"
+    )
+    upgrade.add_argument("--dry-run", "-n", action="store_true", help="only show what would change")
+    upgrade.set_defaults(command=_upgrade)
 
     plan = commands.add_parser("plan", help="check a config and show the work that remains")
     _add_config_options(plan)
@@ -94,9 +104,15 @@ def _overrides(entries: Sequence[str]) -> dict[str, Any]:
 def _init(options: argparse.Namespace) -> None:
     from epiflow.workflow.template import create_project
 
-    create_project(options.folder)
+    create_project(options.folder, options.minimal)
     print(f"Created {options.folder}. Edit config/config.yaml there, or run it as it is:")
     print(f"  cd {shlex.quote(str(options.folder))} && snakemake --cores all")
+
+
+def _upgrade(options: argparse.Namespace) -> None:
+    from epiflow.workflow.upgrade import upgrade_project
+
+    print(*upgrade_project(options.folder, options.dry_run), sep="\n")
 
 
 def _models(options: argparse.Namespace) -> None:
