@@ -4,7 +4,7 @@ OPTIONS := $(if $(CONFIG),--configfile "$(CONFIG)")
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run install report test lint bench reference lock
+.PHONY: run install report test lint bench reference lock minimums
 
 run: $(READY)  ## Run the studies of config/config.yaml
 	$(BIN)/snakemake --cores $(CORES) $(OPTIONS)
@@ -28,12 +28,20 @@ bench: $(READY) .venv-bench/.ready  ## Time epiflow beside its peers; needs Linu
 	$(BIN)/python benchmarks/compare.py
 	$(BIN)/python benchmarks/sweeps.py
 
-reference: $(READY)  ## Regenerate the JSON Schemas and the key tables
+reference: $(READY)  ## Regenerate the JSON Schemas and the key tables, and record the template
 	$(BIN)/python docs/make_reference.py
+	$(BIN)/python -c 'from epiflow.workflow import template; template.record_maintained_files()'
 
 lock:  ## Pin the newest versions that pyproject.toml allows; needs uv
 	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 --upgrade \
 		--no-header --no-annotate --quiet --output-file requirements.txt
+
+minimums:  ## Run a small project under the oldest versions that pyproject.toml allows; needs uv
+	venv=$$(mktemp -d) && trap 'rm -rf "$$venv"' EXIT && \
+	uv venv --quiet --python 3.11 "$$venv" && \
+	uv pip install --quiet --python "$$venv" --editable . hatchling hypothesis pytest \
+		$$(sed -n 's/^    "\(.*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml) && \
+	"$$venv/bin/pytest" tests/test_project_files.py -k minimal_project
 
 # Bytecode is compiled up front: without it, every job would pay to compile its imports.
 $(READY): pyproject.toml requirements.txt
