@@ -69,6 +69,8 @@ class Host:
 
     def drop_stale_lock(self) -> None:
         self._get("persistence.cleanup_locks")()
+        # That removes the folder too, which Snakemake is about to use.
+        Path(self._get("persistence.path"), "locks").mkdir(exist_ok=True)
 
     def trust(self, is_ours: Callable[[Path], bool]) -> None:
         """Our files appear by atomic rename, so a crash never leaves one incomplete. Snakemake's

@@ -19,16 +19,17 @@ from epiflow.errors import EpiflowError
 from epiflow.figures.catalogue import figures_digest
 from epiflow.files import write_json
 from epiflow.store.plan import Job
-from epiflow.sweep.config import STUDY_NAME
 from epiflow.workflow import captions, paths
 from epiflow.workflow.config import DEFAULT_CONFIG, load_sweep, module_sweep
 from epiflow.workflow.host import Host
 from epiflow.workflow.lock import hold_until_exit
+from epiflow.workflow.sacct import recognise_cancelled_jobs
 from epiflow.workflow.status import Status
 from epiflow.workflow.terminal import Work, terminal_of
 
 Wildcards: TypeAlias = Any
 
+_NO_NAME = "(?!)"
 _FIT_RESOURCES = {"mem_mb": 2000, "runtime": 30}
 # Rough seconds of each kind of job, beside its simulations.
 _START, _COLLECT, _DRAW, _ESTIMATE = 1.5, 1.5, 4.0, 10.0
@@ -62,9 +63,10 @@ class Run:
         # Each request that was written, with the file that a job on a cluster makes from it.
         self._requests: dict[Path, Path | None] = {}
         self._asked_for: dict[str, dict[str, None]] = {"fit": {}, "study": {}}
-        self.study_names = self.fit_names = STUDY_NAME
+        self.study_names = self.fit_names = _NO_NAME
         self.config_files: list[Path] = []
-        # Cluster jobs read the rules again, and must not depend on what the config has become.
+        # Cluster jobs and `run:` jobs read the rules again. They must not depend on what the config
+        # has become, and take our results as they find them.
         if not host.is_main_process:
             return
         if host.is_module and config:
@@ -74,7 +76,7 @@ class Run:
             self.config_files = [x.absolute() for x in host.given_files or [DEFAULT_CONFIG]]
         # Any other file in `results` is left to the user's own rules.
         self.study_names, self.fit_names = (
-            "|".join(map(re.escape, names)) or "(?!)"
+            "|".join(map(re.escape, names)) or _NO_NAME
             for names in (self._sweep.studies, self._sweep.fits)
         )
         self._terminal = terminal_of(logger)
@@ -114,6 +116,8 @@ class Run:
 
     @plain_errors()
     def cubes_to_judge(self, _: Wildcards) -> list[str]:
+        if not self._host.is_main_process:
+            return []
         outdated = self._status.scorecard_outdated()
         exemption = self._decide(outdated, Work(_COLLECT), paths.SCORECARD, paths.SCORECARD_PAGE)
         return [*(paths.CUBE.format(study=name) for name in self._sweep.studies), *exemption]
@@ -156,6 +160,7 @@ class Run:
             if hold_until_exit(host.place(paths.LOCK).absolute()):
                 host.drop_stale_lock()
             os.environ["EPIFLOW_PYTHON"] = sys.executable  # for the generic profile
+            recognise_cancelled_jobs()
         status = Status(self._sweep, host.cores, host.is_forced("simulate"), host.on_cluster)
         if host.runs_jobs:
             atexit.register(self._finish, status, Path.cwd())

@@ -111,6 +111,8 @@ def run(stage: Callable[..., None], log: str, *paths: str) -> None:
     except (EpiflowError, OSError) as error:
         logger.error("%s", error)
         sys.exit(1)
+    except KeyboardInterrupt:
+        sys.exit(130)
     except Exception:
         logger.exception("this is a fault in epiflow; please report it")
         sys.exit(1)

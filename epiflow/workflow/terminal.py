@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from epiflow.progress import Meter, duration, logged_share
 from epiflow.workflow.stages import ONE_DISPLAY
 
-_ROUTINE_EVENTS = {"workflow_started", "resources_info", "job_started", "progress"}
+_ROUTINE_EVENTS = {"workflow_started", "resources_info", "job_started", "progress", "shellcmd"}
 _ROUTINE = re.compile(
     r"Building DAG|Using shell|Select jobs|Assuming unrestricted|host: |Updating checkpoint"
     r"|DAG of jobs will be updated|Job rate limit|Job \d+ has been submitted|Submitted job"
@@ -149,7 +149,7 @@ class Terminal:
     def _outcome(self, results: Path) -> str:
         if results.is_relative_to(Path.cwd()):
             results = results.relative_to(Path.cwd())
-        if self._has_failed and (left := len(self._due) - self._finished):
-            return f"Jobs left undone: {left:,}. Their logs are in {results / 'logs'}."
+        if left := len(self._due) - self._finished:
+            return f"Jobs left undone: {left:,}. The same command goes on from here."
         kinds = [x for x in ("figures", "cubes", "tables", "fits") if (results / x).is_dir()]
         return f"Results are in {results}{os.sep}: {', '.join(kinds)}."

@@ -40,7 +40,7 @@ def test_new_data_rerun_the_fit_and_what_depends_on_it_alone(project):
             **study, parameters={"N": 2000, "beta": fit.estimate.sel(parameter="beta").item()}
         )
         xarray.testing.assert_equal(project.cube("fed"), expected)
-    assert "Collecting results/cubes/other.nc" not in output
+    assert re.search(r"^collect +1$", output, re.MULTILINE)
     assert project.units == 6
     save_cases(project, 0.6, more="31,5\n")
     assert project.jobs() == {}

@@ -1,6 +1,5 @@
 """The workflow among a user's own rules, hooks and settings."""
 
-import json
 import os
 import pty
 import re
@@ -164,7 +163,5 @@ def test_a_snakemake_without_what_we_need_is_named(project):
 def test_the_rules_pass_snakemakes_lint_but_for_having_no_environment(project):
     """Jobs run in the environment that holds epiflow, which no rule could build."""
     project.configure({"s": STUDY})
-    output = project.snakemake("--lint", "json", succeeds=False)
-    found = json.JSONDecoder().raw_decode(output[output.index("{") :])[0]
-    titles = {lint["title"] for kind in found.values() for x in kind for lint in x["lints"]}
-    assert titles == {"Specify a conda environment or container for each rule."}
+    lints = re.findall(r"^ +\* (.*)", project.snakemake("--lint", succeeds=False), re.MULTILINE)
+    assert set(lints) == {"Specify a conda environment or container for each rule.:"}

@@ -76,7 +76,7 @@ def test_changes_that_cannot_affect_a_number_simulate_nothing(project):
     project.snakemake()
 
     project.configure("# A comment\n" + yaml.dump({"studies": {"s": keys}}, sort_keys=True))
-    for path in [project.folder / "Snakefile", *project.folder.glob("workflow/*/*")]:
+    for path in [project.folder / "Snakefile", *ROOT.glob("workflow/*/*.*")]:
         path.touch()
     assert project.jobs(cores=1) == {}
     project.configure({"s": keys | {"figures": {"scale": "log"}}})
