@@ -69,6 +69,9 @@ class Run:
         # has become, and take our results as they find them.
         if not host.is_main_process:
             return
+        # The cluster profiles need these even if only the user's own rules run.
+        os.environ["EPIFLOW_PYTHON"] = sys.executable  # for the generic profile
+        recognise_cancelled_jobs()
         if host.is_module and config:
             self._sweep = module_sweep(config, host.all_files, host.place)
         else:
@@ -156,11 +159,8 @@ class Run:
     def _status(self) -> Status:
         host = self._host
         host.trust(self._outputs.__contains__)
-        if host.runs_jobs:
-            if hold_until_exit(host.place(paths.LOCK).absolute()):
-                host.drop_stale_lock()
-            os.environ["EPIFLOW_PYTHON"] = sys.executable  # for the generic profile
-            recognise_cancelled_jobs()
+        if host.runs_jobs and hold_until_exit(host.place(paths.LOCK).absolute()):
+            host.drop_stale_lock()
         status = Status(self._sweep, host.cores, host.is_forced("simulate"), host.on_cluster)
         if host.runs_jobs:
             atexit.register(self._finish, status, Path.cwd())

@@ -1,12 +1,19 @@
 # snakemake --profile workflow/profiles/generic
-# For PBS and SGE. scheduler.sh holds the commands; add your queue or account there.
+# For PBS and SGE.
 executor: cluster-generic
-cluster-generic-submit-cmd: sh workflow/profiles/generic/scheduler.sh submit {resources.mem_mb} {resources.runtime}
-cluster-generic-status-cmd: sh workflow/profiles/generic/scheduler.sh status
+# Add your own qsub options after `submit`, such as: -q my_queue -A my_account
+cluster-generic-submit-cmd: >-
+  "$EPIFLOW_PYTHON" -m epiflow.workflow.qsub submit
+cluster-generic-status-cmd: >-
+  "$EPIFLOW_PYTHON" -m epiflow.workflow.qsub status
 cluster-generic-cancel-cmd: qdel
-jobs: 200
+# The most jobs in the queue at once, and the pace of submitting. Keep both within your site's limits.
+jobs: 100
+max-jobs-per-timespan: 10/10s
 max-status-checks-per-second: 2
-# Memory and run time double at each retry.
+# Ten times lighter on the login node than the default, when a thousand jobs wait.
+scheduler: greedy
+# For every rule, yours too. epiflow's jobs ask for twice the memory and time at each retry.
 retries: 2
 # Shared file systems can be slow to show a new file.
 latency-wait: 60
