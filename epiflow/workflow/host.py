@@ -16,12 +16,13 @@ class Host:
         self._workflow = workflow
         self.is_main_process: bool = self._get("is_main_process")
         # These hold only while the rules are being read.
-        self._modify_path = self._get("modifier.modify_path")
+        # A path that it has prefixed is marked, so that no rule prefixes it again.
+        self.prefixed: Callable[[str], str] = self._get("modifier.modify_path")
         self._rename = self._get("modifier.modify_rulename")
         self.is_module = not self._get("modifier.is_main_snakefile")()
 
     def place(self, path: str) -> Path:
-        return Path(self._modify_path(path))
+        return Path(self.prefixed(path))
 
     @property
     def given_files(self) -> list[Path]:

@@ -87,7 +87,8 @@ class Run:
             self._terminal.take_over(shows_progress=not host.quiet_about & {"all", "progress"})
 
     def targets(self, _: Wildcards) -> list[str]:
-        return self._status.targets() if self._host.is_main_process else []
+        host = self._host
+        return [*map(host.prefixed, self._status.targets())] if host.is_main_process else []
 
     @plain_errors()
     def shards_to_collect(self, wildcards: Wildcards) -> list[str]:
@@ -192,7 +193,7 @@ class Run:
         if name not in self._to_estimate:
             return []
         fit, stored = self._sweep.fits[name], self._status.stored_fit(name)
-        self._decide(True, Work(_ESTIMATE), stored)
+        self._decide(True, Work(_ESTIMATE, is_fit=True), stored)
         path = self._host.place(paths.FIT_REQUEST.format(digest=fit.digest))
         self._request(path, lambda: write_json(path, fit.to_request()), self._host.place(stored))
         return [stored]

@@ -30,6 +30,7 @@ class Work(NamedTuple):
 
     seconds: float
     simulating: float = 0.0
+    is_fit: bool = False
 
 
 @functools.cache
@@ -46,6 +47,7 @@ class Terminal:
         self._due: dict[str, float] = {}
         self._running: dict[int, tuple[str, Path]] = {}
         self._hidden: set[int] = set()
+        self._said: set[str] = set()
         self._meter: Meter | None = None
         self._has_run = self._has_failed = False
         self._lock, self._closed = threading.RLock(), threading.Event()
@@ -80,10 +82,11 @@ class Terminal:
             self._meter = None
         if self._is_compact and not self._has_run:
             return
-        for line in remarks:
-            print(line, file=sys.stderr)
-        if self._shows_progress:
-            print(self._outcome(results), file=sys.stderr)
+        # Each `use rule` of a module closes it anew.
+        for line in [*remarks, *[self._outcome(results)] * self._shows_progress]:
+            if line not in self._said:
+                print(line, file=sys.stderr)
+                self._said.add(line)
 
     def _follow(self, event: str, record: Any) -> bool:
         """Take note of a record, and return whether to show it."""
@@ -119,8 +122,10 @@ class Terminal:
         if not (self._shows_progress and self._due):
             return
         simulating = sum(self._ours[output].simulating for output in self._due)
-        work = f"an estimated {duration(simulating)} of CPU" if simulating else "nothing, for now,"
-        print(f"Plan: {work} to simulate.", file=sys.stderr)
+        work = f"an estimated {duration(simulating)} of CPU" if simulating else "nothing"
+        has_fits = any(self._ours[output].is_fit for output in self._due)
+        later = ", besides any study that waits for a fit" * has_fits
+        print(f"Plan: {work} to simulate{later}.", file=sys.stderr)
         self._meter = Meter()
         threading.Thread(target=self._keep_showing, daemon=True).start()
 

@@ -94,6 +94,10 @@ module epi:
     config: config
     {f"prefix: {prefix!r}" * bool(prefix)}
 use rule * from epi exclude all as epi_*
+use rule simulate from epi as epi_simulate with:
+    priority: 1
+rule all:
+    input: epi.epiflow_results
 """
     (project.folder / "Snakefile").write_text(module + COUNT_POINTS.format(prefix=prefix))
     for values, points in (("2e-1, 0.3", "2"), ("0.2, 0.3, 0.4", "3")):
@@ -101,6 +105,8 @@ use rule * from epi exclude all as epi_*
         project.configure(f"my_key: 1\nstudies: {{s: {study}}}", "mine.yaml")
         assert project.jobs("count") == {"epi_simulate": 1, "epi_collect": 1, "count": 1}
         assert (project.folder / prefix / "results/tables/count.csv").read_text() == points
+    assert project.snakemake("all").count("Results are in") == 1
+    assert (project.folder / prefix / "results/figures/s").is_dir()
     assert project.jobs("count") == {}
     assert project.jobs("count", "--dry-run", "--forcerun", "epi_simulate")["epi_simulate"] == 1
     xarray.testing.assert_equal(
