@@ -25,5 +25,5 @@ def test_a_page(page, project):
                     *shlex.split(line, comments=True), stdin=subprocess.DEVNULL
                 )
                 assert "Warning: study" not in output
-        elif language != "snakemake":
-            project.configure(block, re.match(r"# (\S+)\n", block)[1])
+        elif name := re.match(r"# (\S+)\n", block):
+            project.configure(block, name[1])
