@@ -186,6 +186,9 @@ def _plan(options: argparse.Namespace) -> None:
         print(name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")
     if any(plan.own for plan in plans.values()):
         print("Add about 5 s to compile each new model, and 4 s to collect and draw each study.")
+    for name in summary:
+        for line in project.redone(name):
+            print(line)
     for name, fit in project.sweep.fits.items():
         reports = sum(map(len, fit.observations.reports.values()))
         print(

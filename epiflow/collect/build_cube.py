@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from epiflow.collect.answers import Results, answers
 from epiflow.collect.cube_writer import write_cube
 from epiflow.collect.record_arrays import RecordArrays
 from epiflow.collect.slabs import slabs
-from epiflow.measures.base import Ensemble, Variable
+from epiflow.measures.base import Ensemble, Records, Variable
 from epiflow.measures.outputs import any_run, summarise_outputs
 from epiflow.progress import ProgressReport
 from epiflow.store.folder import Store
@@ -39,7 +40,7 @@ def build_cube(study: Study, store: Store, path: Path) -> list[str]:
                 yield variable
                 arrays.release()
 
-        return write_cube(path, study, variables())
+        return write_cube(path, study, variables(), partial(_cause, study, results.records))
 
 
 def _complete_records(study: Study, store: Store, folder: Path) -> RecordArrays:
@@ -84,3 +85,10 @@ def _summaries(study: Study, results: Results) -> Iterator[Variable]:
                 data[any_run(fatal, records, variable.points, ensemble)] = np.nan
                 variable = replace(variable, data=data)
             yield variable
+
+
+def _cause(study: Study, records: Records, check: str, point: int) -> str:
+    if check not in study.engine.checks:
+        return ""
+    block = study.blocks[int(records[f"check/{check}"][point].any(axis=1).argmax())]
+    return study.engine.explain(study.task, study.grid.rows(np.array([point]))[0], block, check)

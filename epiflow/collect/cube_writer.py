@@ -1,9 +1,9 @@
 """The cube: a study's results as a netCDF file."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import netCDF4
 import numpy as np
@@ -15,8 +15,13 @@ from epiflow.measures.base import Variable
 from epiflow.sweep.grid import POINT
 from epiflow.sweep.study import Study
 
+# From a check and a point at which it holds, to the cause if that can be found.
+Explainer: TypeAlias = Callable[[str, int], str]
 
-def write_cube(path: Path, study: Study, variables: Iterable[Variable]) -> list[str]:
+
+def write_cube(
+    path: Path, study: Study, variables: Iterable[Variable], explain: Explainer
+) -> list[str]:
     """Write the variables as they come, and return the warnings that they give rise to."""
     with new_netcdf(path) as file:
         cube = _Writer(file, study)
@@ -27,7 +32,7 @@ def write_cube(path: Path, study: Study, variables: Iterable[Variable]) -> list[
                 cube.add(Variable(name, (POINT,), values, study.labels[name], is_label=True))
         for variable in variables:
             cube.add(variable)
-        warnings = cube.warnings()
+        warnings = [*cube.warnings(explain), *study.engine.cautions(study.survey)]
         file.setncatts(
             {
                 "description": study.config.description or study.model.file.description,
@@ -61,14 +66,14 @@ class _Writer:
         self._file[variable.name][(*index, ...)] = data
         self._note_trouble(variable, variable.points.start)
 
-    def warnings(self) -> list[str]:
+    def warnings(self, explain: Explainer) -> list[str]:
         grid, checks, messages = self._study.grid, self._study.checks, []
         fatal = [name for name, check in checks.items() if check.is_fatal]
         failures = sum(self._troubled[name][0] for name in fatal if name in self._troubled)
         for name, (count, first) in self._troubled.items():
             text = f"{name} is infinite or undefined in some runs; restrict it with `given`"
             if name in checks:
-                text = f"{checks[name].warning} (see `{name}` in the cube)"
+                text = f"{explain(name, first) or checks[name].warning} (see `{name}` in the cube)"
             elif failures >= count:
                 continue
             if grid.axes:

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import sympy
 
 from epiflow.model.expression import Call, Expression
+from epiflow.model.quotients import UNLESS_EMPTY
 
 Term: TypeAlias = Any  # a SymPy expression
 
@@ -80,6 +81,7 @@ _FUNCTIONS: dict[str, Callable[..., Term]] = {
     "eq": Equal,
     "floor": Floor,
     "where": Where,
+    UNLESS_EMPTY: lambda above, below, x: Where(Equal(above, 0) * Equal(below, 0), 0, x),
     "max": Larger,
     "min": lambda a, b: -Larger(-a, -b),
     "expm1": Expm1,

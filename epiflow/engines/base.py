@@ -1,10 +1,11 @@
 """What the rest of epiflow knows about an engine."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from epiflow.arrays import Array
+from epiflow.engines.revisions import Earlier
 from epiflow.engines.survey import Survey
 from epiflow.engines.task import Task
 from epiflow.measures.base import Records
@@ -57,7 +58,7 @@ BLOCKED_EVENT = Check(
 
 @dataclass(frozen=True)
 class Engine:
-    # Raise this whenever the engine's numbers change, so that stored results are not reused.
+    # Raise this whenever the engine's numbers change, and say under `earlier` what is kept.
     revision: int
     # Whether results are random samples, which need a seed and replicates.
     sampled: bool
@@ -70,6 +71,11 @@ class Engine:
     objection: Callable[[Survey], str] = lambda survey: ""
     alternatives: tuple[str, ...] = ()
     gives: Callable[[Output, Task], bool] = lambda output, task: True
+    # What is behind a check that holds in this block of this point, or "" if that is not known.
+    explain: Callable[[Task, Array, Block, str], str] = lambda task, row, block, check: ""
+    # Warnings that need no run.
+    cautions: Callable[[Survey], Iterable[str]] = lambda survey: ()
+    earlier: tuple[Earlier, ...] = ()
     # Whether compartments are whole numbers.
     counts: bool = False
     # Whether runs are taken one by one, so that part of a block costs less than the whole.

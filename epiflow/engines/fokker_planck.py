@@ -7,12 +7,16 @@ front, the reported density is cut off at zero and rescaled.
 
 from functools import partial
 
+from epiflow.arrays import Array
 from epiflow.engines.base import FAILED, Check, Engine
 from epiflow.engines.distributions import readout
 from epiflow.engines.distributions.distribution import Solution
-from epiflow.engines.distributions.process import Process, free_count
+from epiflow.engines.distributions.process import Process, forcing_of, free_count
 from epiflow.engines.distributions.questions import AtOneTime, MeanOnly, question
+from epiflow.engines.revisions import Earlier, uncut, unflagged
 from epiflow.engines.survey import Survey
+from epiflow.engines.task import Task
+from epiflow.measures.base import Records
 from epiflow.model.timing import is_steady, switches
 
 CHECKS = {
@@ -64,8 +68,12 @@ def _solve(process: Process) -> Solution:
     return FokkerPlanckSolution(process)
 
 
+def _still_right(task: Task, parameters: Array, checks: Records) -> Array:
+    return uncut(forcing_of(task), task, parameters) & unflagged(checks, "failed")
+
+
 ENGINE = Engine(
-    revision=1,
+    revision=2,
     sampled=False,
     checks=CHECKS,
     seconds=_seconds,
@@ -76,4 +84,8 @@ ENGINE = Engine(
     distributions=True,
     white_noise=True,
     meshed=True,
+    explain=partial(readout.explain, solve=_solve),
+    earlier=(
+        Earlier(1, "stepped over narrow pulses and switches, and failed on 0/0", _still_right),
+    ),
 )

@@ -9,10 +9,13 @@ noise is drawn at those instants from its exact bridge. The step thus changes no
 from functools import partial
 
 from epiflow.arrays import Array
-from epiflow.engines import kernel_driver
+from epiflow.engines import diagnosis, kernel_driver
 from epiflow.engines.base import BLOCK, BLOCKED_EVENT, FAILED, NEGATIVE_RATE, Engine
+from epiflow.engines.revisions import Earlier, uncut, unflagged
 from epiflow.engines.survey import Survey
-from epiflow.engines.work_space import Scheme
+from epiflow.engines.task import Task
+from epiflow.engines.work_space import Scheme, layout_of
+from epiflow.measures.base import Records
 from epiflow.model.timing import is_steady
 
 MAX_EVENTS = 10**9
@@ -39,8 +42,13 @@ def _seconds(survey: Survey) -> Array:
     )
 
 
+def _still_right(task: Task, parameters: Array, checks: Records) -> Array:
+    plain = uncut(layout_of(task, SCHEME).forcing, task, parameters)
+    return plain & unflagged(checks, "failed", "coarse_step")
+
+
 ENGINE = Engine(
-    revision=1,
+    revision=2,
     sampled=True,
     checks={
         "coarse_step": kernel_driver.CHECKS["coarse_step"],
@@ -54,4 +62,6 @@ ENGINE = Engine(
     alternatives=("langevin", "sde", "ode"),
     counts=True,
     run_by_run=True,
+    explain=partial(diagnosis.explain, scheme=SCHEME),
+    earlier=(Earlier(1, "missed brief switches, and failed on 0/0", _still_right),),
 )

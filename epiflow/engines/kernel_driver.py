@@ -1,22 +1,22 @@
 """Driving a compiled kernel through time, for the engines that follow single runs."""
 
+import functools
 import math
-import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from epiflow.arrays import Array
 from epiflow.engines.base import FAILED, Block, Check, Progress
-from epiflow.engines.kernel_loader import load_kernel
+from epiflow.engines.batch import Batch
 from epiflow.engines.survey import Survey
 from epiflow.engines.task import Task
-from epiflow.engines.work_space import Layout, Scheme, layout_of
-from epiflow.measures.base import Outcomes, Records
-from epiflow.measures.outputs import check_records, output_records
+from epiflow.engines.work_space import Scheme, layout_of
+from epiflow.measures.base import Records
 from epiflow.model.evaluate import evaluate
-from epiflow.model.expression import TIME, Expression, walk
+from epiflow.model.expression import Expression, walk
+from epiflow.model.quotients import constant_divisors
 
 CHECKS = {
     "coarse_step": Check(
@@ -32,14 +32,8 @@ CHECKS = {
     "failed": FAILED,
 }
 
-# For the log of a job.
-CPU_SECONDS = {"kernels": 0.0}
-
 _BATCH_BYTES = 100 * 2**20
 _BATCH_POINTS = 4096
-# Small enough that samples are still in the processor's cache when they are measured.
-_SAMPLE_BYTES = 2 * 2**20
-_STEPS_BETWEEN_REPORTS = 200_000
 
 
 def seconds(survey: Survey, scheme: Scheme, per_term: float) -> float:
@@ -54,178 +48,74 @@ def seconds(survey: Survey, scheme: Scheme, per_term: float) -> float:
 def simulate(
     task: Task, parameters: Array, block: Block, progress: Progress, scheme: Scheme
 ) -> Records:
-    scheme = scheme._replace(halved=task.halved)
+    def read(variant: Scheme, rows: Array) -> tuple[Batch, Records]:
+        batch = Batch(task, variant, layout_of(task, variant), rows, block)
+        # Points that were handed over as too stiff have been counted already.
+        return batch, batch.run(progress if variant.kernels == scheme.kernels else lambda _: None)
+
     layout = layout_of(task, scheme)
-    rows = len(layout.dynamics.rows) * (2 + len(layout.stops))
-    memory = 8 * rows * scheme.pitch
+    memory = 8 * len(layout.dynamics.rows) * (2 + len(layout.stops)) * scheme.pitch
     memory += sum(measure.working_bytes(task.clock, block.runs) for measure in task.measures)
     most = min(_BATCH_POINTS, max(1, _BATCH_BYTES // memory))
     if task.measures:
         most = min(most, max(1, 4096 // scheme.lanes))
-    with np.errstate(all="ignore"):
-        parts = [
-            _Batch(task, scheme, layout, points, block).run(progress)
-            for points in np.array_split(parameters, math.ceil(len(parameters) / most))
-        ]
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return _in_batches(task, parameters, scheme, most, read)
 
 
-def observe(task: Task, parameters: Array, times: Array, scheme: Scheme) -> Array:
-    """(point, series, time) for the first run: each of the task's series, at any times."""
-    layout = layout_of(task, scheme)
-    stops = np.tile(times.astype(float), (len(parameters), 1))
-    bare = replace(task, series=None)
-    with np.errstate(all="ignore"):
-        batch = _Batch(bare, scheme, layout, parameters, Block(0, 1), stops)
-        batch.run(lambda _: None)
-        return batch.at_stops(task.sampled)
+def observe(task: Task, parameters: Array, times: Array, scheme: Scheme) -> Records:
+    """The checks, and as "series" each of the task's at any times: (point, series, time)."""
+
+    def read(variant: Scheme, rows: Array) -> tuple[Batch, Records]:
+        stops = np.tile(times.astype(float), (len(rows), 1))
+        layout = layout_of(task, variant)
+        batch = Batch(replace(task, series=None), variant, layout, rows, Block(0, 1), stops)
+        return batch, batch.run(lambda _: None) | {"series": batch.at_stops(task.sampled)}
+
+    return _in_batches(task, parameters, scheme, _BATCH_POINTS, read)
 
 
-class _Batch:
-    """Points that advance together, so that they can share each draw of the noise."""
-
-    def __init__(
-        self,
-        task: Task,
-        scheme: Scheme,
-        layout: Layout,
-        parameters: Array,
-        block: Block,
-        stops: Array | None = None,
-    ) -> None:
-        self.task, self.scheme, self.layout, self.block = task, scheme, layout, block
-        self.parameters = np.ascontiguousarray(parameters)
-        self.points = len(parameters)
-        dynamics = layout.dynamics
-        self.work = _aligned_zeros(self.points, len(dynamics.rows), scheme.pitch)
-        for row, start in enumerate(task.system.initial.values()):
-            values = np.maximum(self._constant(start), 0)[:, None]
-            self.work[:, row] = values.round() if scheme.events else values
-        if scheme.events:
-            self.work[:, 0, block.runs :] = np.nan  # unwanted runs are skipped, as failed ones are
-        self.stops = np.zeros((self.points, len(layout.stops))) if stops is None else stops
-        for column, stop in enumerate(layout.stops):
-            self.stops[:, column] = self._constant(stop)
-        self.snapshots = self._frames(self.stops.shape[1])
-
-    def run(self, progress: Progress) -> Records:
-        clock, visible = self.task.clock, self.layout.dynamics.visible
-        kernel = load_kernel(self.layout.dynamics, self.scheme)
-        draws = _aligned_zeros(*kernel.DRAWS_SHAPE)
-        recorders = [m.recorder(clock, self.points, self.block.runs) for m in self.task.measures]
-        steps = _STEPS_BETWEEN_REPORTS // (200 if self.scheme.events else 1)
-        chunk = max(1, steps // self.points)
-        if clock.stride:
-            frames = max(1, _SAMPLE_BYTES // self._frames(1).nbytes)
-            chunk = clock.stride * min(frames, math.ceil(chunk / clock.stride), clock.samples)
-        samples = self._frames(chunk // clock.stride + 1 if clock.stride else 0)
-        taken = 0
-        for first in range(0, clock.steps, chunk):
-            last = min(first + chunk, clock.steps)
-            started = time.process_time()
-            kernel.advance(
-                (first, last, clock.steps, clock.stride),
-                (clock.step, clock.stop, float(self.task.calculus == "ito")),
-                (self.task.seed, self.block.number),
-                self.parameters,
-                self.stops,
-                self.work.reshape(self.points, -1),
-                _flat_frames(self.snapshots),
-                _flat_frames(samples),
-                draws,
-            )
-            CPU_SECONDS["kernels"] += time.process_time() - started
-            if clock.stride:
-                # A chunk's first frame is the last of the chunk before, except at t = 0.
-                offset, reached = (
-                    first // clock.stride,
-                    min(last // clock.stride + 1, clock.samples),
-                )
-                frames_taken = samples[:, taken - offset : reached - offset]
-                values = self._values(frames_taken, visible, clock.times(taken, reached)[:, None])
-                sampled = {
-                    name: self._spread(evaluate(x, values), reached - taken)[..., : self.block.runs]
-                    for name, x in self.layout.sampled.items()
-                }
-                for recorder in recorders:
-                    recorder.add(taken, sampled)
-                taken = reached
-            progress(self.points * (last - first) / clock.steps)
-        records, outputs = self._outputs()
-        for recorder in recorders:
-            records |= recorder.records(outputs)
-        return records
-
-    def at_stops(self, names: Iterable[str]) -> Array:
-        values = self._values(self.snapshots, self.layout.dynamics.visible, self.stops[..., None])
-        series = [evaluate(self.layout.sampled[name], values) for name in names]
-        return np.stack([self._spread(x, self.stops.shape[1])[..., 0] for x in series], axis=1)
-
-    def _outputs(self) -> tuple[Records, Outcomes]:
-        dynamics = self.layout.dynamics
-        final = self._values(self.work[:, None], dynamics.rows, self.task.clock.stop)
-        at_stop = [
-            self._values(self.snapshots[:, [i]], dynamics.visible, self.stops[:, i, None, None])
-            for i in range(len(self.layout.stops))
-        ]
-        readings = final | {
-            name: evaluate(expression, final if stop is None else at_stop[stop])
-            for name, (stop, expression) in self.layout.readings.items()
-        }
-
-        def per_run(expression: Expression) -> Array:
-            return self._spread(evaluate(expression, readings), 1)[:, 0]
-
-        variables = self.work[:, : len(dynamics.variables), : self.scheme.lanes]
-        failed = np.asarray(~np.isfinite(variables).all(axis=1))
-        negative = per_run("#negative_rate") != 0
-        records = check_records("failed", failed & ~negative)
-        if self.scheme.events:
-            records |= check_records("negative_rate", negative)
-        outcomes = {}
-        for flag in ("coarse_step", "capped_flow"):
-            records |= check_records(flag, (per_run(f"#{flag}") != 0) & ~failed)
-        for name, (value, given) in self.layout.outputs.items():
-            values = np.where(failed, np.nan, per_run(value))
-            counted = np.where(failed, 1.0, per_run(given))
-            records |= output_records(name, self.task.outputs[name], values, counted)
-            outcomes[name] = values[:, : self.block.runs], counted[:, : self.block.runs] != 0
-        return records, outcomes
-
-    def _constant(self, expression: Expression) -> Array:
-        values = dict(zip(self.task.system.parameters, self.parameters.T, strict=True))
-        return np.broadcast_to(evaluate(expression, values), self.points)
-
-    def _values(
-        self, frames: Array, rows: tuple[str, ...], t: Array | float
-    ) -> dict[str, Array | float]:
-        """Every name's value, in shapes that broadcast to (point, frame, lane)."""
-        parameters = self.parameters.T[:, :, None, None]
-        state: Mapping[str, Array] = {
-            name: frames[:, :, row, : self.scheme.lanes] for row, name in enumerate(rows)
-        }
-        return {
-            **dict(zip(self.task.system.parameters, parameters, strict=True)),
-            **state,
-            TIME: t,
-        }
-
-    def _spread(self, values: Array, frames: int) -> Array:
-        return np.broadcast_to(values, (self.points, frames, self.scheme.lanes))
-
-    def _frames(self, count: int) -> Array:
-        visible = len(self.layout.dynamics.visible)
-        return _aligned_zeros(self.points, count, visible, self.scheme.pitch)
+def variants(task: Task, parameters: Array, scheme: Scheme) -> Iterator[tuple[Scheme, Array]]:
+    """The scheme as each point needs it, and those points."""
+    system = task.system
+    values = dict(zip(system.parameters, parameters.T, strict=True))
+    has_zero = np.zeros(len(parameters), bool)
+    for divisor in _constant_divisors(task):
+        has_zero |= evaluate(divisor, values) == 0
+    for empty_groups in np.unique(has_zero).tolist():
+        variant = scheme._replace(halved=task.halved, empty_groups=empty_groups)
+        yield variant, np.flatnonzero(has_zero == empty_groups)
 
 
-def _flat_frames(frames: Array) -> Array:
-    points, count, rows, pitch = frames.shape
-    return frames.reshape(points, count, rows * pitch)
+def for_stiff_points(scheme: Scheme) -> Scheme:
+    return scheme._replace(kernels=scheme.if_stiff, if_stiff=())
 
 
-def _aligned_zeros(*shape: int) -> Array:
-    """Zeros that start on a cache line, so that no vector load straddles two."""
-    size = math.prod(shape)
-    padded = np.zeros(size + 8)
-    start = -padded.ctypes.data % 64 // 8
-    return padded[start : start + size].reshape(shape)
+@functools.lru_cache(maxsize=16)
+def _constant_divisors(task: Task) -> set[Expression]:
+    return constant_divisors(task.system.rates, task.system.parameters)
+
+
+def _in_batches(
+    task: Task,
+    parameters: Array,
+    scheme: Scheme,
+    most: int,
+    read: Callable[[Scheme, Array], tuple[Batch, Records]],
+) -> Records:
+    records: Records = {}
+    waiting = [
+        (variant, part)
+        for variant, points in variants(task, parameters, scheme)
+        for part in np.array_split(points, math.ceil(len(points) / most))
+    ]
+    while waiting:
+        variant, points = waiting.pop()
+        with np.errstate(all="ignore"):
+            batch, found = read(variant, parameters[points])
+        for name, values in found.items():
+            if name not in records:
+                records[name] = np.empty((len(parameters), *values.shape[1:]), values.dtype)
+            records[name][points] = values
+        if (stiff := batch.row("#too_stiff")[:, 0] != 0).any():
+            waiting.append((for_stiff_points(variant), points[stiff]))
+    return records

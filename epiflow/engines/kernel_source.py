@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import sympy
 
 from epiflow.compiler.printer import Table, function, interval_function
-from epiflow.compiler.symbolic import Larger, Less, Term, Where, largest, magnitude, to_sympy
+from epiflow.compiler.symbolic import Less, Term, Where, largest, magnitude, to_sympy
 from epiflow.engines.equations import Equations
 from epiflow.engines.work_space import Dynamics, Scheme
 from epiflow.model.expression import (
@@ -62,8 +62,9 @@ class _Writer:
         watched = self.watched
         jumps = switches([*self.rates, *watched], dynamics.parameters)
         rates = equations.stratonovich_rates(self.ito)
-        for event, kick in enumerate(dynamics.kicks):
-            rates[event] += self.symbols[kick]
+        calm, gates = equations.calm_rates(), self.noise[len(self.noise) - len(dynamics.kicks) :]
+        for event, (kick, gate) in enumerate(zip(dynamics.kicks, gates, strict=True)):
+            rates[event] = rates[event] - calm[event] + gate * calm[event] + self.symbols[kick]
         gains = equations.net(_symbols("rates", len(self.rates)))
         duration = sympy.Symbol("duration")
         moved = [x + duration * gain for x, gain in zip(self.x, gains, strict=True)]
@@ -75,7 +76,8 @@ class _Writer:
             *self._access(),
             function("moved(x, rates, duration)", moved),
             function("rates(x, noise, now)", rates, now),
-            *self._demographic_noise(),
+            function("calm_rates(x, noise, now)", calm if dynamics.kicks else [], now),
+            function("sides(x, noise, now)", self._terms(dynamics.thresholds), now),
             function("watched(x, noise, now)", self._terms(watched), now),
             function("stiffness(x, noise, now)", self._stiffness(), now),
             function(
@@ -110,6 +112,11 @@ class _Writer:
             "CAPPED_ROW": dynamics.rows.index("#capped_flow"),
             "MEMO_ROW": dynamics.rows.index("#memo"),
             "NEGATIVE_ROW": dynamics.rows.index("#negative_rate"),
+            "STIFF_ROW": dynamics.rows.index("#too_stiff"),
+            "CULPRIT_ROW": dynamics.rows.index("#culprit"),
+            "FAULT_TIME_ROW": dynamics.rows.index("#fault_time"),
+            "THRESHOLDS": len(dynamics.thresholds),
+            "PASSING": f"np.array({self._passing()})",
             "CHANGES": f"np.array({self.changes})",
         }
         return "\n".join(f"{name} = {value}" for name, value in sizes.items())
@@ -139,15 +146,12 @@ class _Writer:
         noisy = names(*expressions) & self.dynamics.correlation_times.keys()
         return not noisy and is_steady(expressions, self.dynamics.parameters)
 
-    def _demographic_noise(self) -> list[str]:
-        kicks = len(self.dynamics.kicks)
-        calm = self.equations.calm_rates() if kicks else [sympy.S.Zero] * len(self.rates)
-        roots = [sympy.sqrt(Larger(rate, 0)) for rate in _symbols("rates", kicks)]
-        scales = [1] * (len(self.noise) - kicks) + roots
-        kicked = [noise * scale for noise, scale in zip(self.noise, scales, strict=True)]
+    def _passing(self) -> list[bool]:
+        """Whether each compartment has one way out, and no part in any other rate."""
+        flows = self.dynamics.flows[: self.dynamics.events]
         return [
-            function("calm_rates(x, noise, now)", calm, self.coefficients),
-            function("kicked(noise, rates)", kicked),
+            sum(name in names(x.rate) or x.change.get(name, 0) < 0 for x in flows) < 2
+            for name in self.dynamics.variables
         ]
 
     def _ranges(self) -> list[str]:
@@ -170,13 +174,17 @@ class _Writer:
     def _stiffness(self) -> list[Term]:
         compartments = self.x[: len(self.dynamics.compartments)]
 
-        def steepest(fields: Sequence[Sequence[Term]]) -> Term:
-            return largest(
-                Where(Less(0, x), sum(magnitude(field[i].diff(x)) for field in fields), 0)
+        def slopes(fields: Sequence[Sequence[Term]]) -> list[tuple[Term, Term]]:
+            return [
+                (x, sum(magnitude(field[i].diff(x)) for field in fields))
                 for i, x in enumerate(compartments)
-            )
+            ]
 
-        return [steepest([self.equations.drift()]), steepest(self.equations.diffusion())]
+        drift, diffusion = slopes([self.equations.drift()]), slopes(self.equations.diffusion())
+        # In an empty compartment a slope may be infinite, as that of a root is.
+        finite = (Where(Less(slope, sympy.Float(1e100)), slope, 0) for _, slope in drift)
+        occupied = (largest(Where(Less(0, x), y, 0) for x, y in one) for one in (drift, diffusion))
+        return [*occupied, largest(finite)]
 
     def _terms(self, expressions: Sequence[Expression]) -> list[Term]:
         return [to_sympy(rewrite(x, self._made_safe), self.symbols) for x in expressions]

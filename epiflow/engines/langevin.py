@@ -2,8 +2,11 @@
 
 Each transition of rate w gains a white noise of its own, of amplitude √w, in Itô's calculus. The
 amplitude is frozen at the state predicted for the middle of the step, which is then taken as in
-`sde`. The weak order is 1. A step that would overdraw a compartment empties it exactly, so an
-outbreak that reaches zero stays there. Counts below about 10 need `gillespie` to be accurate.
+`sde`. The weak order is 1.
+
+Where a transition has few events in a step and touches a compartment of fewer than about ten, its
+events are a binomial count in place of that noise. So rare flows keep their mean, and an outbreak
+dies out as often as it should.
 """
 
 from functools import partial
@@ -11,8 +14,9 @@ from functools import partial
 import numpy as np
 
 from epiflow.arrays import Array
-from epiflow.engines import kernel_driver
+from epiflow.engines import diagnosis, fast_noise, kernel_driver
 from epiflow.engines.base import BLOCK, Block, Check, Engine, Progress
+from epiflow.engines.revisions import Earlier
 from epiflow.engines.survey import Survey
 from epiflow.engines.task import Task
 from epiflow.engines.work_space import Scheme
@@ -23,7 +27,7 @@ from epiflow.model.evaluate import evaluate
 FEW = 10
 
 SCHEME = Scheme(
-    kernels=("limiter", "runge_kutta", "noise", "vector_step"),
+    kernels=("limiter", "runge_kutta", "noise", "kicks", "vector_step"),
     lanes=BLOCK,
     coloured=True,
     white=True,
@@ -41,16 +45,17 @@ def _simulate(task: Task, parameters: Array, block: Block, progress: Progress) -
     return records | check_records("small_start", small)
 
 
+def _still_right(task: Task, parameters: Array, checks: Records) -> Array:
+    return np.zeros(len(parameters), bool)
+
+
 ENGINE = Engine(
-    revision=1,
+    revision=2,
     sampled=True,
     checks=kernel_driver.CHECKS
     | {
-        "capped_flow": Check("A compartment was emptied by noise", "", tolerated=1),
         "small_start": Check(
-            f"A compartment starts with fewer than {FEW} individuals",
-            f"a compartment starts with fewer than {FEW} individuals, too few for the Langevin "
-            "approximation, which then overstates early extinction; check against gillespie",
+            f"A compartment starts with fewer than {FEW} individuals", "", tolerated=1
         ),
     },
     seconds=partial(kernel_driver.seconds, scheme=SCHEME, per_term=1.2e-10),
@@ -59,4 +64,7 @@ ENGINE = Engine(
     alternatives=("sde", "ode"),
     white_noise=True,
     stepped=True,
+    explain=partial(diagnosis.explain, scheme=SCHEME),
+    cautions=fast_noise.cautions,
+    earlier=(Earlier(1, "inflated flows with few events", _still_right),),
 )

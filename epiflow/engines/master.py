@@ -13,9 +13,12 @@ from epiflow.arrays import Array
 from epiflow.engines.base import BLOCKED_EVENT, FAILED, NEGATIVE_RATE, Check, Engine
 from epiflow.engines.distributions import readout
 from epiflow.engines.distributions.distribution import Solution
-from epiflow.engines.distributions.process import Process, free_count
+from epiflow.engines.distributions.process import Process, forcing_of, free_count
 from epiflow.engines.distributions.questions import question
+from epiflow.engines.revisions import Earlier, uncut, unflagged
 from epiflow.engines.survey import Survey
+from epiflow.engines.task import Task
+from epiflow.measures.base import Records
 
 MAX_STATES = 5_000_000
 MAX_FREE = 7
@@ -58,8 +61,12 @@ def _solve(process: Process) -> Solution:
     return MasterSolution(process)
 
 
+def _still_right(task: Task, parameters: Array, checks: Records) -> Array:
+    return uncut(forcing_of(task), task, parameters) & unflagged(checks, "failed")
+
+
 ENGINE = Engine(
-    revision=1,
+    revision=2,
     sampled=False,
     checks=CHECKS,
     seconds=lambda survey: 0.1 + 5e-9 * _states(survey) * (survey.rough[0] + 100),
@@ -69,4 +76,8 @@ ENGINE = Engine(
     gives=lambda output, task: question(output, task) is not None,
     counts=True,
     distributions=True,
+    explain=partial(readout.explain, solve=_solve),
+    earlier=(
+        Earlier(1, "stepped over narrow pulses and switches, and failed on 0/0", _still_right),
+    ),
 )

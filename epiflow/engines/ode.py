@@ -1,28 +1,47 @@
 """`ode`: the noise-free solution, with every noise set to zero.
 
 Adaptive Runge–Kutta steps of order 5 (classical RK4, doubled and extrapolated) keep the local
-error of every variable below a relative 1e-10, however small the variable becomes.
+error of every variable below a relative 1e-10, however small the variable becomes. A point that
+proves stiff is solved again by implicit steps of order 6, to a relative 1e-9.
 """
 
 from functools import partial
 
-from epiflow.engines import kernel_driver
+from epiflow.arrays import Array
+from epiflow.engines import diagnosis, kernel_driver
 from epiflow.engines.base import Check, Engine
-from epiflow.engines.work_space import Scheme
+from epiflow.engines.revisions import Earlier, uncut, unflagged
+from epiflow.engines.task import Task
+from epiflow.engines.work_space import Scheme, layout_of
+from epiflow.measures.base import Records
 
-SCHEME = Scheme(kernels=("limiter", "runge_kutta", "adaptive_step"), lanes=1)
+SCHEME = Scheme(
+    kernels=("limiter", "runge_kutta", "explicit_piece", "adaptive_step"),
+    if_stiff=("limiter", "runge_kutta", "implicit_piece", "adaptive_step"),
+    lanes=1,
+)
+
+
+def _still_right(task: Task, parameters: Array, checks: Records) -> Array:
+    plain = uncut(layout_of(task, SCHEME).forcing, task, parameters)
+    return plain & unflagged(checks, "failed", "coarse_step", "capped_flow")
+
 
 ENGINE = Engine(
-    revision=1,
+    revision=2,
     sampled=False,
     checks=kernel_driver.CHECKS
     | {
         "coarse_step": Check(
             "The tolerance was not met",
-            "the solver missed its tolerance, because the model is very stiff or a rate keeps "
-            "switching on and off; reduce time.step, or smooth the switch",
+            "the solver missed its tolerance, because a rate keeps switching on and off; "
+            "reduce time.step, or smooth the switch",
         )
     },
     seconds=partial(kernel_driver.seconds, scheme=SCHEME, per_term=1.5e-8),
     simulate=partial(kernel_driver.simulate, scheme=SCHEME),
+    explain=partial(diagnosis.explain, scheme=SCHEME),
+    earlier=(
+        Earlier(1, "missed narrow pulses, and failed on stiff rates and on 0/0", _still_right),
+    ),
 )

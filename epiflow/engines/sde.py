@@ -1,7 +1,8 @@
 """`sde`: noise on rates, Ornstein–Uhlenbeck or white, in Itô's or Stratonovich's calculus.
 
 Each noise is replaced by its exact mean over the step, and the ODE that results takes one classical
-Runge–Kutta step, or up to eight while rates are fast. For white noise this converges to
+Runge–Kutta step, or several while rates are fast or a threshold is near.
+For white noise this converges to
 Stratonovich's solution (Wong and Zakai), and to Itô's once the rates carry the correction term.
 
 The order is 4 without noise and 2 with Ornstein–Uhlenbeck noise. With white noise the strong order
@@ -10,23 +11,41 @@ is 1 (1/2 for several noises that do not commute) and the weak order is 1.
 
 from functools import partial
 
-from epiflow.engines import kernel_driver
+from epiflow.arrays import Array
+from epiflow.engines import diagnosis, fast_noise, kernel_driver
 from epiflow.engines.base import BLOCK, Engine
-from epiflow.engines.work_space import Scheme
+from epiflow.engines.revisions import Earlier, uncut, unflagged
+from epiflow.engines.task import Task
+from epiflow.engines.work_space import Scheme, layout_of
+from epiflow.measures.base import Records
 
 SCHEME = Scheme(
-    kernels=("limiter", "runge_kutta", "noise", "vector_step"),
+    kernels=("limiter", "runge_kutta", "noise", "no_kicks", "vector_step"),
     lanes=BLOCK,
     coloured=True,
     white=True,
 )
 
+
+def _still_right(task: Task, parameters: Array, checks: Records) -> Array:
+    plain = uncut(layout_of(task, SCHEME).forcing, task, parameters)
+    smooth = not layout_of(task, SCHEME).dynamics.thresholds
+    return plain & smooth & unflagged(checks, "failed", "coarse_step", "capped_flow")
+
+
 ENGINE = Engine(
-    revision=1,
+    revision=2,
     sampled=True,
     checks=kernel_driver.CHECKS,
     seconds=partial(kernel_driver.seconds, scheme=SCHEME, per_term=6e-11),
     simulate=partial(kernel_driver.simulate, scheme=SCHEME),
     white_noise=True,
     stepped=True,
+    explain=partial(diagnosis.explain, scheme=SCHEME),
+    cautions=fast_noise.cautions,
+    earlier=(
+        Earlier(
+            1, "stepped over pulses, thresholds and fast rates, and failed on 0/0", _still_right
+        ),
+    ),
 )

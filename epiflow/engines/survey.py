@@ -34,6 +34,26 @@ class Survey:
         """At the start, at each point of the sample."""
         return np.sum(list(self._start.values()), axis=0)
 
+    @property
+    def occupied(self) -> dict[str, Array]:
+        """Every name at the start and without noise, but with no compartment empty."""
+        some = np.where(self.population > 0, self.population / 100, 1)
+        state = {name: np.where(x > 0, x, some) for name, x in self._start.items()}
+        zeros = dict.fromkeys([*self.system.noises, *self.system.flows], np.zeros(1))
+        return self.sample | zeros | state
+
+    @property
+    def fastest_rate(self) -> Array:
+        """Roughly: per head of a compartment that it takes from, at each point of the sample."""
+        state, times = self.occupied, np.linspace(0, self.task.clock.stop, 9)[:, None]
+        per_head = [
+            np.nan_to_num(np.abs(rate / state[source]), posinf=0).max(axis=0)
+            for name, rate in self._rates(state, times).items()
+            for source, change in self.system.flows[name].change.items()
+            if change < 0
+        ]
+        return np.max([np.zeros(len(self.points)), *per_head], axis=0)
+
     def noise_among(self, noises: Iterable[str]) -> str:
         """The first of these noises that can affect a rate at any point, which sigma = 0 cannot."""
         rates = self.system.rates

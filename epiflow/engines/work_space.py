@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from epiflow.engines.task import Task
+from epiflow.engines.time_cuts import ADAPTIVE, FIXED, Forcing
 from epiflow.model.expression import (
     REDUCTIONS,
     Call,
@@ -20,9 +21,19 @@ from epiflow.model.expression import (
     rewrite,
     substitute,
 )
+from epiflow.model.quotients import guarded
 from epiflow.model.system import Flow
+from epiflow.model.timing import thresholds
 
-FLAGS = ("coarse_step", "capped_flow", "negative_rate", "memo")
+FLAGS = (
+    "coarse_step",
+    "capped_flow",
+    "negative_rate",
+    "too_stiff",
+    "culprit",
+    "fault_time",
+    "memo",
+)
 
 
 class Scheme(NamedTuple):
@@ -37,6 +48,10 @@ class Scheme(NamedTuple):
     kicks: bool = False
     events: bool = False
     halved: bool = False
+    # The kernel files for points that turn out too stiff for the first.
+    if_stiff: tuple[str, ...] = ()
+    # Whether a divisor in parameters alone may be zero. Only such points pay for the test.
+    empty_groups: bool = False
 
     @property
     def pitch(self) -> int:
@@ -65,12 +80,18 @@ class Dynamics:
 
     @property
     def noises(self) -> tuple[str, ...]:
-        return (*self.correlation_times, *self.white, *self.kicks)
+        """A gate is 0 while its transition's kick stands for the whole of it, and otherwise 1."""
+        gates = (f"#gate of {kick}" for kick in self.kicks)
+        return (*self.correlation_times, *self.white, *self.kicks, *gates)
 
     @property
     def visible(self) -> tuple[str, ...]:
         """The first rows, which samples and snapshots copy."""
         return (*self.variables, *self.correlation_times)
+
+    @property
+    def thresholds(self) -> list[Expression]:
+        return thresholds((flow.rate for flow in self.flows), self.variables)
 
     @property
     def rows(self) -> tuple[str, ...]:
@@ -103,10 +124,12 @@ class Layout:
         self.sampled = {name: self._quieted(x) for name, x in task.sampled.items()}
 
         rates = {name: self._quieted(flow.rate) for name, flow in system.flows.items()}
+        nonzero = () if scheme.empty_groups else system.parameters
+        safe = {name: guarded(rate, white, nonzero) for name, rate in rates.items()}
         parts = [part for output in self._outputs.values() for part in output]
         used = names(*rates.values(), *self.sampled.values(), *parts)
         flows = [
-            Flow(flow.change | ({name: 1.0} if name in used else {}), rates[name])
+            Flow(flow.change | ({name: 1.0} if name in used else {}), safe[name])
             for name, flow in system.flows.items()
         ]
         integrals = {f"#integral {i}": x for i, x in enumerate(self._averages)}
@@ -123,6 +146,12 @@ class Layout:
             peaks=self._arguments("peak", "peak_time"),
             first_times=self._arguments("first_time"),
         )
+
+        followed = [*self._averages, *self.dynamics.peaks, *self.dynamics.first_times]
+        # Thinning follows a smooth rate exactly, however it varies within a step.
+        smooth = followed if scheme.events else [*rates.values(), *followed]
+        tolerance = ADAPTIVE if scheme.lanes == 1 else FIXED
+        self.forcing = Forcing.of(system, [*rates.values(), *followed], smooth, tolerance)
 
         # Each reading is an expression to evaluate on the snapshot taken at one of the stops.
         self.stops: list[Expression] = []

@@ -1,15 +1,18 @@
 """A fit's keys, model and counts, checked against one another. This file loads nothing heavy."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from epiflow.engines import ENGINES
+from epiflow.engines import ENGINES, ode
+from epiflow.engines.revisions import uncut
+from epiflow.engines.survey import Survey
 from epiflow.engines.task import Task
+from epiflow.engines.work_space import layout_of
 from epiflow.errors import EpiflowError, located
 from epiflow.files import digest, find_file
 from epiflow.inference.config import FitConfig
@@ -18,11 +21,15 @@ from epiflow.measures.clock import Clock
 from epiflow.measures.series import Series
 from epiflow.model.definition import Model
 from epiflow.model.expression import TIME, names
+from epiflow.model.timing import thresholds
+from epiflow.sweep.clock_and_measures import resolve_clock
 from epiflow.sweep.grid import Grid
 
 # Change this whenever all fits would come out differently, so that stored ones are not reused.
 REVISION = "eb1d543c0065f5d36c73be63a6e4fc09"
 CYCLE = "counts"
+# A rate times the step, up to which revision 1 of `ode` kept up.
+_STIFF = 2500
 _DAYS = {"": 1.0, "d": 1.0, "day": 1.0, "week": 7.0}
 
 
@@ -52,7 +59,13 @@ class Problem:
             with located("match", formula):
                 expressions[formula] = self.model.scope.observable(formula)
         stop = max(reports[-1].end for reports in self.observations.reports.values())
-        clock = Clock(stop, min(self.model.file.time.step or stop, stop / 20), 0.0)
+        system, time = self.model.system, self.model.file.time
+        # Steps adapt, and end wherever time matters. Only along a threshold does their limit count.
+        step = min(time.step or stop, stop / 20)
+        if thresholds(system.rates, [*system.initial, *system.flows]):
+            whole = time.model_copy(update={"stop": time.stop or stop, "burn_in": 0})
+            step = min(step, resolve_clock(whole, sampling=False).step)
+        clock = Clock(stop, step, 0.0)
         revision = ENGINES["ode"].revision
         return Task(self.model.system, "ode", revision, "ito", 0, clock, {}, Series(expressions, 0))
 
@@ -60,7 +73,7 @@ class Problem:
     def digest(self) -> str:
         """Of the counts that are used, not of their file, so that other rows may change freely."""
         keys = self.config.model_dump(mode="json")
-        numerics = [self.task.key, repr(self.model.defaults)] if self.model else []
+        numerics = [self._solver().key, repr(self.model.defaults)] if self.model else []
         return digest([keys, numerics, asdict(self.observations), REVISION])
 
     def to_request(self) -> dict[str, Any]:
@@ -78,6 +91,15 @@ class Problem:
         return cls(
             FitConfig.check(data["config"]), model, Observations(**seen | {"reports": reports})
         )
+
+    def _solver(self) -> Task:
+        """The task, at the first revision of `ode` that solved it rightly all over the ranges."""
+        task, ranges = self.task, self.ranges
+        corners = ranges.rows(np.linspace(0, ranges.size - 1, min(ranges.size, 64)).astype(int))
+        rows = np.vstack([corners, corners.mean(axis=0)])
+        is_stiff = Survey(task, ranges.values).fastest_rate.max() * task.clock.step > _STIFF
+        is_plain = uncut(layout_of(task, ode.SCHEME).forcing, task, rows).all()
+        return replace(task, revision=1) if is_plain and not is_stiff else task
 
     def _check(self) -> None:
         reports = [x for found in self.observations.reports.values() for x in found]

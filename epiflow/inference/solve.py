@@ -11,13 +11,14 @@ import xarray
 
 from epiflow.arrays import Array
 from epiflow.engines import kernel_driver, ode
+from epiflow.engines.base import Block
 from epiflow.formats.netcdf import FORMAT_VERSION
 from epiflow.inference import cycle
 from epiflow.inference.diagnosis import doubts
 from epiflow.inference.estimation import Estimator, Optimum
 from epiflow.inference.likelihoods import LIKELIHOODS
 from epiflow.inference.problem import CYCLE, Problem
-from epiflow.measures.base import Label
+from epiflow.measures.base import Label, Records
 from epiflow.measures.smoothing import running_median
 from epiflow.version import __version__
 
@@ -63,10 +64,13 @@ def _model_fit(problem: Problem) -> xarray.Dataset:
     times = np.union1d(start, end)
     first, last = np.searchsorted(times, start), np.searchsorted(times, end)
 
-    def predict(values: Array) -> Array:
-        solution = kernel_driver.observe(
+    def observe(values: Array) -> Records:
+        return kernel_driver.observe(
             problem.task, problem.ranges.rows_at(values), times, ode.SCHEME
         )
+
+    def predict(values: Array) -> Array:
+        solution = observe(values)["series"]
         return solution[:, quantity, last] - (start < end) * solution[:, quantity, first]
 
     columns = [slice(*pair) for pair in pairwise(accumulate(sizes, initial=0))]
@@ -84,6 +88,12 @@ def _model_fit(problem: Problem) -> xarray.Dataset:
     optima = estimator.search(config.starts, config.seed)
     result = _result(estimator, optima, labels, list(reports), end).assign(truth)
     result["time"].attrs["units"] = model.file.time.units or "1"
+    best = result["estimate"].to_numpy()[None]
+    records, [row] = observe(best), problem.ranges.rows_at(best)
+    for name, check in ode.ENGINE.checks.items():
+        if records[f"check/{name}"].any():
+            cause = ode.ENGINE.explain(problem.task, row, Block(0, 1), name)
+            result.attrs["warnings"].append(f"at the estimate, {cause or check.warning}")
     return result
 
 

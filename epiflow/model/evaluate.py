@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from epiflow.arrays import Array
 from epiflow.model.expression import Call, Expression
+from epiflow.model.quotients import UNLESS_EMPTY
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "add": np.add,
@@ -20,6 +21,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "le": np.less_equal,
     "eq": np.equal,
     "where": np.where,
+    UNLESS_EMPTY: lambda above, below, x: np.where((above == 0) & (below == 0), 0, x),
     "min": np.minimum,
     "max": np.maximum,
     "floor": np.floor,

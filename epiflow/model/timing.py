@@ -9,6 +9,7 @@ from epiflow.model.expression import (
     Expression,
     call,
     calls,
+    is_linear,
     names,
     rewrite,
 )
@@ -32,6 +33,35 @@ def switches(expressions: Iterable[Expression], parameters: Collection[str]) -> 
                 is_corner = node.function in ("min", "max", "eq")
                 found.append(call("lt", *node.arguments) if is_corner else node)
     return list(dict.fromkeys(found))
+
+
+def thresholds(expressions: Iterable[Expression], variables: Collection[str]) -> list[Expression]:
+    """Conditions on the state, at which an expression jumps."""
+    found = (node for x in expressions for node in calls(x, DISCONTINUOUS))
+    return list(dict.fromkeys(node for node in found if not names(node).isdisjoint(variables)))
+
+
+def shapes(node: Expression, parameters: Collection[str], inner: bool = False) -> list[Expression]:
+    """The curved functions of time in an expression: a step must be short enough for each.
+
+    Sums and products of these need no look of their own. Nor does a power or a plain exponential
+    that is `inner` to another shape, which follows it wherever it matters."""
+    if not isinstance(node, Call) or is_steady([node], parameters):
+        return []
+    if node.function == "div":
+        above, below = node.arguments
+        return shapes(above, parameters, inner) + shapes(
+            call("pow", below, -1.0), parameters, inner
+        )
+    first, last = node.arguments[0], node.arguments[-1]
+    if node.function in ("exp", "expm1"):
+        is_shape = not (inner and is_linear(first, {TIME}))
+    elif node.function == "pow":
+        is_shape = not (inner and isinstance(last, float) and last > 0)
+    else:
+        is_shape = node.function in ("log", "log1p", "sqrt", "sin", "cos", "tan", "tanh")
+    parts = [x for part in node.arguments for x in shapes(part, parameters, inner or is_shape)]
+    return [node] * is_shape + parts
 
 
 def is_steady(expressions: Iterable[Expression], parameters: Collection[str]) -> bool:

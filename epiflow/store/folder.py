@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from epiflow.arrays import Array
+from epiflow.engines import ENGINES
 from epiflow.engines.task import Task
-from epiflow.store.shard import DamagedShardError, read_keys
+from epiflow.store.shard import DamagedShardError, read_checks, read_keys
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,26 @@ class Store:
         return self.root / task.key / f"{shard}.npz"
 
     def contents(self, task: Task) -> Iterator[tuple[Path, Array]]:
-        """Each readable shard with the keys of its units. One file is open at a time."""
+        """Each readable shard with the keys of its units. One file is open at a time.
+
+        Those of earlier revisions follow, with a blank key for each unit that may be wrong."""
+        yield from self._shards(task)
+        for earlier in ENGINES[task.engine].earlier:
+            for path, keys in self._shards(replace(task, revision=earlier.revision)):
+                with suppress(DamagedShardError, FileNotFoundError):
+                    yield path, np.where(earlier.still_right(task, *read_checks(path)), keys, b"")
+
+    def outdated(self, task: Task, missing: Array) -> Iterator[tuple[str, Array]]:
+        """The fault of each earlier revision that had any of these units, and which it had."""
+        index = Index(missing)
+        for earlier in ENGINES[task.engine].earlier:
+            had = np.zeros(len(missing), bool)
+            for _, keys in self._shards(replace(task, revision=earlier.revision)):
+                had[index.matches(keys)[1]] = True
+            if had.any():
+                yield earlier.fault, had
+
+    def _shards(self, task: Task) -> Iterator[tuple[Path, Array]]:
         for path in sorted((self.root / task.key).glob("*.npz")):
             with suppress(DamagedShardError, FileNotFoundError):
                 yield path, read_keys(path)

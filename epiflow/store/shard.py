@@ -122,6 +122,13 @@ def read_keys(path: Path) -> Array:
         return member("keys")
 
 
+def read_checks(path: Path) -> tuple[Array, Records]:
+    """Each unit's parameters, and the records of its checks."""
+    with _opened(path) as member:
+        checks = [name for name in member("record_names").tolist() if name.startswith("check/")]
+        return member("parameters"), {name: member(_RECORDS + name) for name in checks}
+
+
 def read_records(path: Path) -> Records:
     with _opened(path) as member:
         return {name: member(_RECORDS + name) for name in member("record_names").tolist()}

@@ -27,7 +27,7 @@ ONE_DISPLAY = "EPIFLOW_ONE_DISPLAY"
 
 
 def simulate(request: Path, destination: Path) -> None:
-    from epiflow.engines.kernel_driver import CPU_SECONDS
+    from epiflow.engines.batch import CPU_SECONDS
     from epiflow.progress import ProgressReport
     from epiflow.store.shard import Shard
 

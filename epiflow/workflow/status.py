@@ -1,7 +1,9 @@
 """A config together with its `results` folder: what is there, and what remains to be done."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
+
+import numpy as np
 
 from epiflow.figures.catalogue import figures_digest, recorded_digest
 from epiflow.files import digest, source_digest
@@ -67,6 +69,19 @@ class Status:
     def jobs(self, study: str) -> list[Job]:
         plan = self.plans.get(study, StudyPlan())
         return [*plan.own, *plan.shared]
+
+    def redone(self, study: str) -> Iterator[str]:
+        """Why work that is in the store is done again."""
+        task = self.sweep.studies[study].task
+        if self._anew or not (jobs := [job for job in self.jobs(study) if job.study.task == task]):
+            return
+        points = np.concatenate([job.points for job in jobs])
+        keys = np.concatenate([job.keys for job in jobs])
+        for fault, had in self._planner.store.outdated(task, keys):
+            yield (
+                f"study {study}: stored points to redo: {len(np.unique(points[had])):,}, since an "
+                f"earlier {task.engine} {fault}"
+            )
 
     def stored_fit(self, fit: str) -> str:
         return paths.STORED_FIT.format(digest=self.sweep.fits[fit].digest)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from epiflow.arrays import Array
+from epiflow.engines import faults
 from epiflow.engines.distributions.distribution import Distribution, Support
 from epiflow.engines.distributions.process import Process, UnsolvableError
 from epiflow.model.expression import Expression
@@ -94,7 +95,7 @@ class _Chain:
         self._start = process.start.round()
         self._keys = np.array([self._start[free].astype(np.int64) @ self._places])
         self.weights = np.ones(1)
-        self.blocked = 0.0
+        self.blocked = self._elapsed = 0.0
         self._layers = 8.0
         self._revise()
 
@@ -112,6 +113,7 @@ class _Chain:
                 continue
             self.weights, duration = weights, duration - step
             self._events += pace * step
+            self._elapsed += step
             self._inspect()
 
     def _revise(self) -> None:
@@ -156,11 +158,13 @@ class _Chain:
             return self._matrix, self._pace
         parts = [self._process.rates(self.support.states, time) for time, _ in blend]
         rates = sum(share * part for (_, share), part in zip(blend, parts, strict=True))
+        # For each (flow, state), where any has the fault.
         self._faults = {
-            "failed": ~np.isfinite(rates).all(axis=0) & self._running,
-            "negative_rate": (np.min(parts, axis=(0, 1)) < -1e-12) & self._running,
-            "blocked": ((rates > 1e-12) & ~self._allowed).any(axis=0) & self._running,
+            "failed": ~np.isfinite(rates) & self._running,
+            "negative_rate": (np.min(parts, axis=0) < -1e-12) & self._running,
+            "blocked": (rates > 1e-12) & ~self._allowed & self._running,
         }
+        self._faults = {name: x for name, x in self._faults.items() if x.any()}
         rates = np.where(self._allowed & (rates > 0) & (rates < np.inf), rates, 0)
         leaving, size = rates.sum(axis=0), len(self._keys)
         self._pace, self._blend = max(leaving.max(), 1e-300), blend
@@ -172,10 +176,14 @@ class _Chain:
         return self._matrix, self._pace
 
     def _inspect(self) -> None:
-        self.blocked = max(self.blocked, self.weights[self._faults["blocked"]].sum())
-        for fault in ("failed", "negative_rate"):
-            if self.weights[self._faults[fault]].sum() > _SIGNIFICANT:
-                raise UnsolvableError(fault)
+        for fault, holds in self._faults.items():
+            chance = self.weights[holds.any(axis=0)].sum()
+            if fault == "blocked":
+                self.blocked = max(self.blocked, chance)
+            elif chance > _SIGNIFICANT:
+                name = list(self._process.task.system.flows)[(holds @ self.weights).argmax()]
+                describe = faults.undefined if fault == "failed" else faults.negative
+                raise UnsolvableError(fault, describe(name, self._elapsed))
 
 
 def _find(ordered: Array, keys: Array) -> Array:

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from epiflow.arrays import Array
+from epiflow.engines import faults
 from epiflow.engines.distributions.process import Process, UnsolvableError
 
 
@@ -48,9 +49,10 @@ class Diffusion:
             diffusion[axis] /= x
             diffusion[:, axis] /= x
             drift[axis] = drift[axis] / x - diffusion[axis, axis] / 2
-        if not np.isfinite(self.process.rates(self.process.start[:, None], time)).all():
-            raise UnsolvableError("failed")
-        # A rate such as S I / (S + I) is undefined in a corner of the mesh, where nothing moves.
+        if not (finite := np.isfinite(self.process.rates(self.process.start[:, None], time))).all():
+            name = list(self.process.task.system.flows)[finite.argmin()]
+            raise UnsolvableError("failed", faults.undefined(name, time))
+        # A rate such as I / S is undefined on an edge of the mesh, where nothing moves.
         return np.nan_to_num(drift, posinf=0, neginf=0), np.nan_to_num(
             diffusion, posinf=0, neginf=0
         )

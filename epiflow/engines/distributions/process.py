@@ -8,17 +8,19 @@ from itertools import pairwise
 import numpy as np
 
 from epiflow.arrays import Array
+from epiflow.engines import faults
 from epiflow.engines.task import Task
+from epiflow.engines.time_cuts import FIXED, Forcing
 from epiflow.model.evaluate import evaluate
-from epiflow.model.expression import TIME, Expression, names
-from epiflow.model.timing import is_steady, switches
+from epiflow.model.expression import TIME, Expression, calls, names
+from epiflow.model.quotients import constant_divisors, guarded
+from epiflow.model.timing import is_steady
 
 _SAME_TIME = 1e-13
-_MOST_STEPS_SEARCHED = 10**6
 
 
 class UnsolvableError(Exception):
-    """The point has no solution. The argument names the check that says why."""
+    """The point has no solution. The arguments are the check, and if known the cause."""
 
 
 def variables(task: Task) -> tuple[str, ...]:
@@ -36,6 +38,13 @@ def changes(task: Task) -> Array:
     flows, known = task.system.flows, variables(task)
     rows = [[flow.change.get(x, float(x == name)) for x in known] for name, flow in flows.items()]
     return np.reshape(rows, (len(flows), len(known)))
+
+
+def forcing_of(task: Task) -> Forcing:
+    parts = [part for output in task.outputs.values() for part in (output.value, output.given)]
+    averaged = [x.arguments[0] for part in parts for x in calls(part, frozenset({"average"}))]
+    followed = [*task.system.rates, *averaged]
+    return Forcing.of(task.system, followed, followed, FIXED)
 
 
 def free_count(task: Task) -> int:
@@ -77,7 +86,7 @@ class Process:
         return np.broadcast_to(evaluate(expression, values), state.shape[1:])
 
     def rates(self, state: Array, time: float, /, **noise: float) -> Array:
-        return np.array([self.value(rate, state, time, **noise) for rate in self.task.system.rates])
+        return np.array([self.value(rate, state, time, **noise) for rate in self._guarded_rates])
 
     def free_among(self, preferred: Sequence[int]) -> list[int]:
         """The first of these variables that together fix all the others."""
@@ -92,29 +101,29 @@ class Process:
         return np.linalg.lstsq(self.changes[:, free], self.changes)[0].T.round(12)
 
     def pieces(self) -> list[tuple[float, float]]:
-        """The run, cut wherever a rate jumps. As in the kernels, each step is searched."""
-        clock, conditions = self.task.clock, switches(self.task.system.rates, self.parameters)
-        jumps = [0.0, clock.stop]
-        grid = np.linspace(0, clock.stop, min(clock.steps, _MOST_STEPS_SEARCHED) + 1)
-        for condition in conditions:
-            jumps += self._changes_of(condition, grid)
-        times = np.sort(jumps)
+        """The run, cut wherever a rate jumps, and where it changes too fast for the step."""
+        return self._pieces
+
+    @cached_property
+    def _pieces(self) -> list[tuple[float, float]]:
+        clock, forcing = self.task.clock, forcing_of(self.task)
+        row = np.array(list(self.parameters.values()))
+        [cuts], _ = forcing.cuts(clock, row[None])
+        if cuts is None:
+            restless = [name for name, x in self.task.system.flows.items() if TIME in names(x.rate)]
+            raise UnsolvableError("failed", faults.restless(" or ".join(restless)))
+        # A step that is cut is cut out whole, since the steps of a piece need not be the clock's.
+        edges = (np.floor(cuts / clock.step) + np.array([[0], [1]])).ravel() * clock.step
+        times = np.sort([0, clock.stop, *forcing.jumps(clock, row), *cuts, *edges])
+        times = times[times <= clock.stop]
         times = times[np.append(np.diff(times) > 10 * _SAME_TIME * clock.stop, True)]
         return list(pairwise([0.0, *times[1:].tolist()]))
 
-    def _changes_of(self, condition: Expression, grid: Array) -> list[float]:
-        def at(times: Array) -> Array:
-            return np.nan_to_num(evaluate(condition, {**self.parameters, TIME: times}))
-
-        found: list[float] = []
-        low, end = grid[:-1], grid[1:]
-        while (differs := at(low) != at(end)).any() and len(found) < _MOST_STEPS_SEARCHED:
-            low, end = low[differs], end[differs]
-            before, high = at(low), end
-            for _ in range(60):
-                middle = (low + high) / 2
-                same = at(middle) == before
-                low, high = np.where(same, middle, low), np.where(same, high, middle)
-            found += high.tolist()
-            low = high
-        return found
+    @cached_property
+    def _guarded_rates(self) -> list[Expression]:
+        system = self.task.system
+        divisors = constant_divisors(system.rates, self.parameters)
+        is_safe = all(evaluate(x, self.parameters) for x in divisors)
+        return [
+            guarded(rate, system.white, self.parameters if is_safe else ()) for rate in system.rates
+        ]

@@ -3,11 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from functools import partial, reduce
 
 import numpy as np
 
 from epiflow.arrays import Array
+from epiflow.engines import faults
 from epiflow.engines.base import Block, Check, Progress
 from epiflow.engines.distributions.distribution import Distribution, Solution, quantiles
 from epiflow.engines.distributions.process import Process, UnsolvableError
@@ -79,6 +81,25 @@ def simulate(
         parts.append(records)
         progress(1)
     return {name: np.stack([part[name] for part in parts]) for name in parts[0]}
+
+
+def explain(
+    task: Task, row: Array, block: Block, check: str, solve: Callable[[Process], Solution]
+) -> str:
+    system, parameters = task.system, dict(zip(task.system.parameters, row.tolist(), strict=True))
+    if check == "capped_flow":
+        survey = Survey(task, {name: np.array([x]) for name, x in parameters.items()})
+        values = {name: float(x[0]) for name, x in survey.occupied.items()}
+        times = np.linspace(0, task.clock.stop, 1000)
+        return faults.unstopped(system, values, times, system.initial, counts=True)
+    if check in ("failed", "negative_rate"):
+        process = Process(task, parameters)
+        try:
+            with np.errstate(all="ignore"), suppress(ArithmeticError, np.linalg.LinAlgError):
+                _Readout(process).read(solve(process))
+        except UnsolvableError as error:
+            return "".join(error.args[1:])
+    return ""
 
 
 class _Readout:

@@ -7,31 +7,28 @@ from epiflow.arrays import Array
 from epiflow.compiler.primitives import Values, compiled, inline, plus
 
 if TYPE_CHECKING:
+    from epiflow.engines.kernels.explicit_piece import BUDGET, HANDS_OVER, attempt
     from epiflow.engines.kernels.generated import (
         CAPPED_ROW,
-        CHANGES,
         COARSE_ROW,
         FIRST_TIMES,
-        FLOWS,
         MEMO_ROW,
         PEAKS,
-        VARIABLES,
+        STIFF_ROW,
+        THRESHOLDS,
         VISIBLE,
         load,
-        moved,
-        overdrawn,
+        stiffness,
         store,
     )
-    from epiflow.engines.kernels.limiter import capped, flushed
-    from epiflow.engines.kernels.runge_kutta import observe, runge_kutta, stage_coefficients
+    from epiflow.engines.kernels.runge_kutta import nears_threshold, observe, stage_coefficients
     from epiflow.engines.kernels.watchers import FIRST_TIMES_ROW, parabola, watch
 
 DRAWS = 0
-TOLERANCE = 1e-10
 # Pieces shrink no further than this share of the step, so that a jump in a rate is passed.
 SHORTEST = 1e-10
-# After this many attempts within one step, its pieces stay above 1/BUDGET of it.
-BUDGET = 5000
+# A point is stiff if one step takes this many attempts, and is this many times its fastest process.
+STIFF_ATTEMPTS, STIFF_RATIO = 500, 200
 SILENCE = (0.0,)
 
 
@@ -56,6 +53,13 @@ def split(
 ) -> None: ...
 
 
+@inline
+def end_of_piece(
+    work: Array, fixed: Values, start: float, end: float, step: float, inspect: bool
+) -> float:
+    return end
+
+
 @compiled
 def take_step(
     work: Array,
@@ -73,28 +77,22 @@ def take_step(
         attempts += 1
         shortest = max((end - start) * (SHORTEST if attempts < BUDGET else 1 / BUDGET), 1e-15 * end)
         until = min(t + max(wanted, shortest), end)
-        h, middle = until - t, 0.5 * (t + until)
-        stages = stage_coefficients(t, until, midpoint, fixed)
-        whole, _ = runge_kutta(x, SILENCE, stages, h)
-        first, _ = runge_kutta(x, SILENCE, stage_coefficients(t, middle, midpoint, fixed), h / 2)
-        halfway = moved(x, first, h / 12)
-        late_stages = stage_coefficients(middle, until, midpoint, fixed)
-        second, _ = runge_kutta(halfway, SILENCE, late_stages, h / 2)
-        halves = plus(first, 1.0, second)
-        gap = plus(halves, -2.0, whole)
-        flows = plus(halves, 1 / 15, gap)
-        new = flushed(moved(x, flows, h / 12))
-        error = relative_error(origin, x, new, flows, gap, h / 12)
-        negative = overdrawn(new)
-        if negative:
-            new, halfway = capped(x, flows, h / 12), capped(x, flows, h / 24)
+        h, stages = until - t, stage_coefficients(t, until, midpoint, fixed)
+        halfway, new, error, negative = attempt(origin, x, t, until, midpoint, fixed)
         seen = observe(x, halfway, new, SILENCE, stages)
-        if wanted > shortest and h > shortest and (not error <= 1 or blurred(work, seen)):
+        # A run that slides along a threshold meets no tolerance, yet strays from it by one piece.
+        sliding = THRESHOLDS > 0 and nears_threshold(x, SILENCE, stages, h)
+        stuck = error > 1 and attempts >= BUDGET and not sliding
+        is_forced = not (wanted > shortest and h > shortest)
+        if HANDS_OVER and ((stuck and is_forced) or is_stiff(x, stages[0], end - start, attempts)):
+            work[STIFF_ROW], x = 1, plus(x, math.nan, x)
+            break
+        if not is_forced and (not error <= 1 or blurred(work, seen)):
             wanted = h / 4
             continue
-        if error > 1 and attempts >= BUDGET:
+        if stuck:
             work[COARSE_ROW] = 1
-        if negative:
+        if negative and not sliding:
             work[CAPPED_ROW] = 1
         watch(work, 0, seen, t, h)
         if error < 0.01 or error != error:
@@ -105,28 +103,10 @@ def take_step(
 
 
 @inline
-def relative_error(
-    origin: Values, x: Values, new: Values, flows: Values, gap: Values, duration: float
-) -> float:
-    """The largest error of a variable as a share of its tolerance; 0 once the run has failed."""
-    worst = size = 0.0
-    for i in range(VARIABLES):
-        size += abs(x[i])
-    if not math.isfinite(size):
-        return 0.0
-    for i in range(VARIABLES):
-        error = turnover = 0.0
-        for flow in range(FLOWS):
-            if CHANGES[flow, i]:
-                error += CHANGES[flow, i] * gap[flow] * duration / 15
-                turnover += abs(flows[flow]) * duration
-        # No step is short enough to follow a variable up from zero to a relative tolerance.
-        floor = 1e-6 * size if origin[i] == 0 else 1e-270
-        share = abs(error) / (
-            TOLERANCE * (max(abs(x[i]), abs(new[i])) + floor) + 1e-15 * turnover + 1e-300
-        )
-        worst = max(worst, share) if share == share else math.inf
-    return worst
+def is_stiff(x: Values, now: Values, step: float, attempts: int) -> bool:
+    if THRESHOLDS or attempts != STIFF_ATTEMPTS:
+        return False
+    return stiffness(x, SILENCE, now)[0] * step > STIFF_RATIO
 
 
 @inline

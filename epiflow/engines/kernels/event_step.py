@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from epiflow.engines.kernels.generated import (
         CAPPED_ROW,
         COLOURED,
+        CULPRIT_ROW,
         EVENTS,
+        FAULT_TIME_ROW,
         FLOWS,
         LANES,
         MEANS_ROW,
@@ -51,6 +53,13 @@ MOST_EVENTS = 2**30
 # The ceiling allows for noise this many standard deviations out, which 1 candidate in 10¹⁵ exceeds.
 SIGMAS = 8.0
 SCRATCH = (2 + COLOURED) * EVENT_DRAWS
+
+
+@inline
+def end_of_piece(
+    work: Array, fixed: Values, start: float, end: float, step: float, inspect: bool
+) -> float:
+    return end
 
 
 @inline
@@ -103,6 +112,8 @@ def take_step(
             if anywhere(overdrawn(new) | failed):
                 work[CAPPED_ROW * PITCH + lane] += overdrawn(new)
                 work[NEGATIVE_ROW * PITCH + lane] += failed & (lowest(after) <= -1e-12)
+                work[CULPRIT_ROW * PITCH + lane] += select(failed, culprit(after), 0.0)
+                work[FAULT_TIME_ROW * PITCH + lane] += select(failed, reached, 0.0)
                 new = select(failed, plus(x, math.nan, x), select(overdrawn(new), x, new))
                 reached = select(failed, end, reached)
             x, t, event, cursor = new, reached, event + 1, cursor + WIDTH
@@ -123,6 +134,15 @@ def lowest(flows: Values) -> float:
     for event in range(1, EVENTS):
         result = smaller(result, flows[event])
     return result
+
+
+@inline
+def culprit(flows: Values) -> float:
+    """1 + the first event whose rate is negative or undefined, or else 0."""
+    found = select(flows[0] == flows[0], 0.0, 0.0)
+    for event in range(EVENTS - 1, -1, -1):
+        found = select((flows[event] > -1e-12) & (flows[event] < math.inf), found, event + 1.0)
+    return found
 
 
 @inline

@@ -14,7 +14,7 @@ EVENTS: int  # the first flows, which are transitions; the rest are integrands
 STEADY: bool  # whether, between jumps in time, rates depend on the state alone
 COLOURED: int  # Ornstein–Uhlenbeck noises, whose values follow the variables
 WHITE: int  # white noises, the kicks last
-KICKS: int  # demographic noises, one for each event
+KICKS: int  # demographic noises, one for each event; their gates follow them
 PEAKS: int  # each has a row for its value and one for its time, from row VISIBLE on
 FIRST_TIMES: int
 VISIBLE: int  # rows that samples and snapshots copy
@@ -22,6 +22,11 @@ MEANS_ROW: int  # the first of the noises' means over the current step
 COARSE_ROW: int
 CAPPED_ROW: int
 NEGATIVE_ROW: int
+STIFF_ROW: int  # set to hand the point over to the stiff kernel
+CULPRIT_ROW: int  # 1 + the event whose rate made a run fail
+FAULT_TIME_ROW: int
+THRESHOLDS: int  # conditions on the state, in rates
+PASSING: Array  # for each variable: whether its one way out is all that depends on it
 MEMO_ROW: int  # for the step's own use
 CHANGES: Array  # (flow, variable)
 
@@ -50,8 +55,8 @@ def overdrawn(x: Values) -> bool:
 def calm_rates(x: Values, noise: Values, now: Values) -> Values:
     """Each flow's rate without any white noise."""
 
-def kicked(noise: Values, rates: Values) -> Values:
-    """The noises, with each kick multiplied by the root of its event's rate."""
+def sides(x: Values, noise: Values, now: Values) -> Values:
+    """Values that change whenever the state crosses a threshold in a rate."""
 
 def coefficient_ranges(t: Interval, midpoint: float, fixed: Values) -> tuple[Interval, ...]: ...
 def rate_ranges(x: Values, low: Values, high: Values, now: tuple[Interval, ...]) -> Values:
@@ -61,4 +66,5 @@ def watched(x: Values, noise: Values, now: Values) -> Values:
     """The arguments of the peaks, then of the first times."""
 
 def stiffness(x: Values, noise: Values, now: Values) -> Values:
-    """How steeply drift, and diffusion, can depend on the compartment they move."""
+    """How steeply drift, and diffusion, can depend on the compartment they move, if it is occupied.
+    Then the same for drift in any compartment."""

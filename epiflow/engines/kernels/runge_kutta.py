@@ -2,10 +2,18 @@
 
 from typing import TYPE_CHECKING
 
+from epiflow.compiler.packs import anywhere
 from epiflow.compiler.primitives import Values, inline, like, plus
 
 if TYPE_CHECKING:
-    from epiflow.engines.kernels.generated import coefficients, moved, rates, watched
+    from epiflow.engines.kernels.generated import (
+        THRESHOLDS,
+        coefficients,
+        moved,
+        rates,
+        sides,
+        watched,
+    )
 
 
 @inline
@@ -42,3 +50,21 @@ def observe(
         like(x[0], watched(halfway, noise, stages[1])),
         like(x[0], watched(new, noise, stages[2])),
     )
+
+
+@inline
+def nears_threshold(x: Values, noise: Values, stages: tuple[Values, ...], duration: float) -> bool:
+    """Whether a run that kept its course would cross one within this step or the next."""
+    slope = rates(x, noise, stages[0])
+    soon = crosses(x, moved(x, slope, duration / 2), noise, stages)
+    return anywhere(soon | crosses(x, moved(x, slope, 2 * duration), noise, stages))
+
+
+@inline
+def crosses(x: Values, later: Values, noise: Values, stages: tuple[Values, ...]) -> bool:
+    before = like(x[0], sides(x, noise, stages[0]))
+    after = like(x[0], sides(later, noise, stages[2]))
+    distance = abs(after[0] - before[0])
+    for i in range(1, THRESHOLDS):
+        distance += abs(after[i] - before[i])
+    return distance > 0

@@ -1,4 +1,4 @@
-"""A kernel's entry point: steps on a regular grid, cut wherever a rate jumps or an output looks."""
+"""A kernel's entry point: regular steps, cut where rates demand it or an output looks."""
 
 from typing import TYPE_CHECKING
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
         switches,
     )
     from epiflow.engines.kernels.noise import DRAWS, begin, draw, split
-    from epiflow.engines.kernels.vector_step import take_step
+    from epiflow.engines.kernels.vector_step import end_of_piece, take_step
     from epiflow.engines.kernels.watchers import reset_watchers
 
 # Steps whose noise is drawn at once. A point takes them all while its rows are in the L1 cache.
@@ -27,12 +27,13 @@ TILE = 32
 DRAWS_SHAPE = (TILE + 2, DRAWS)
 # Times closer than this, relative to their size, differ by rounding only.
 SAME_TIME = 1e-14
-MOST_PIECES = 1000
+MOST_PIECES = 4000  # the place of a random number has 12 bits for them
 INSPECT_EVERY = 8
 
 SIGNATURE = (
     "void(UniTuple(i8, 4), UniTuple(f8, 3), UniTuple(i8, 2), "
-    "f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, :, ::1], f8[:, :, ::1], f8[:, ::1])"
+    "f8[:, ::1], f8[:, ::1], f8[::1], i8[::1], f8[:, ::1], "
+    "f8[:, :, ::1], f8[:, :, ::1], f8[:, ::1])"
 )
 
 
@@ -43,12 +44,16 @@ def advance(
     stream: tuple[int, int],
     parameters: Array,
     stops: Array,
+    cuts: Array,
+    next_cuts: Array,
     works: Array,
     snapshots: Array,
     samples: Array,
     draws: Array,
 ) -> None:
-    """Take every point from step `first` to step `last`."""
+    """Take every point from step `first` to step `last`.
+
+    Each point has a stretch of `cuts` that ends in infinity, and `next_cuts` says where it is."""
     align_stack()
     first, last, total, stride = steps
     length, stop, ito = clock
@@ -69,10 +74,16 @@ def advance(
             for step in range(tile, tile + count):
                 t, end = step * length, (step + 1) * length if step + 1 < total else stop
                 remaining, piece = draws[step - tile], 0
-                middle = 0.5 * (t + end)
+                middle, is_cut = 0.5 * (t + end), cuts[next_cuts[point]] < end
                 while t < end:
                     limit = middle if HALVED and t < middle * (1 - SAME_TIME) else end
+                    while cuts[next_cuts[point]] <= t * (1 + SAME_TIME):
+                        next_cuts[point] += 1
+                    if cuts[next_cuts[point]] < limit * (1 - SAME_TIME):
+                        limit = cuts[next_cuts[point]]
                     until = next_jump(t, next_stop(t, limit, stops[point]), fixed)
+                    inspect = step % INSPECT_EVERY == 0 or is_cut or jumps_at(t, fixed)
+                    until = end_of_piece(work, fixed, t, until, length, inspect)
                     if piece == MOST_PIECES:
                         until = end
                         for lane in range(LANES):
@@ -82,7 +93,6 @@ def advance(
                         normals, share = draws[TILE], (until - t) / (end - t)
                         split(remaining, normals, draws[TILE + 1], share, stream, step, piece)
                         remaining = draws[TILE + 1]
-                    inspect = step % INSPECT_EVERY == 0 or jumps_at(t, fixed)
                     take_step(work, normals, fixed, stream, t, until, inspect)
                     take_snapshots(work, snapshots[point], stops[point], t, until)
                     t, piece = until, piece + 1

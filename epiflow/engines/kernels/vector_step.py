@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 from epiflow.arrays import Array
 from epiflow.compiler.packs import WIDTH, anywhere, pack_at
-from epiflow.compiler.primitives import Values, inline, larger, like, plus, select
+from epiflow.compiler.primitives import Values, inline, larger, like, plus, select, smaller
+from epiflow.engines.step_limits import MOST_KICKS, MOST_PARTS
 
 if TYPE_CHECKING:
     from epiflow.engines.kernels.generated import (
@@ -16,9 +17,8 @@ if TYPE_CHECKING:
         LANES,
         MEMO_ROW,
         PITCH,
-        calm_rates,
+        THRESHOLDS,
         coefficients,
-        kicked,
         load,
         load_noise,
         moved,
@@ -26,15 +26,42 @@ if TYPE_CHECKING:
         stiffness,
         store,
     )
+    from epiflow.engines.kernels.kicks import draw_kicks, people_moved, tidied
     from epiflow.engines.kernels.limiter import capped, flushed
     from epiflow.engines.kernels.noise import advance_noise
-    from epiflow.engines.kernels.runge_kutta import observe, runge_kutta, stage_coefficients
+    from epiflow.engines.kernels.runge_kutta import (
+        crosses,
+        nears_threshold,
+        observe,
+        runge_kutta,
+        stage_coefficients,
+    )
     from epiflow.engines.kernels.watchers import watch
 
 # While rates are fast, a step is cut into parts, each at most this share of their e-folding time.
-# Demographic noise is scaled anew in each part, so it would gain a drift; it keeps to whole steps.
+# Past FEW_PARTS the fast rates only relax, and parts may be twice as long.
 LONGEST_PART = 0.125 if HALVED else 0.25
-MOST_PARTS = 1 if KICKS else 8
+FEW_PARTS = 8
+# Near a threshold on the state, a part is cut again. Runs do so in groups of the widest pack, so
+# that results do not depend on the processor.
+SLICES, GROUP = 64, 16
+# The block's fastest rate of change: in occupied compartments, and in any.
+FASTEST, FASTEST_ANYWHERE = MEMO_ROW * PITCH, MEMO_ROW * PITCH + WIDTH
+
+
+@inline
+def end_of_piece(
+    work: Array, fixed: Values, start: float, end: float, step: float, inspect: bool
+) -> float:
+    """Demographic noise is drawn anew before fast rates have moved many of those it acts on."""
+    if not KICKS:
+        return end
+    if inspect:
+        midpoint = 0.5 * (start + end)
+        inspect_runs(work, coefficients(midpoint, midpoint, fixed), end - start)
+    longest = max(0.8 * LONGEST_PART / work[FASTEST_ANYWHERE], step / MOST_KICKS)
+    pieces = math.ceil((end - start) / longest * (1 - 1e-9))
+    return start + (end - start) / pieces if pieces > 1 else end
 
 
 @inline
@@ -49,55 +76,80 @@ def take_step(
 ) -> None:
     duration, midpoint = end - start, 0.5 * (start + end)
     advance_noise(work, draws, fixed, duration)
-    if inspect:
+    if KICKS:
+        draw_kicks(work, stage_coefficients(start, end, midpoint, fixed), duration)
+    elif inspect:
         inspect_runs(work, coefficients(midpoint, midpoint, fixed), duration)
-    parts = min(int(work[MEMO_ROW * PITCH] * duration / LONGEST_PART) + 1, MOST_PARTS)
+    parts = part_count(work, duration)
     length = duration / parts
     for part in range(parts):
         t = start + part * length
         stages = stage_coefficients(t, t + length, midpoint, fixed)
-        for first in range(0, LANES, WIDTH):
-            advance_pack(work, pack_at(first), stages, t, length)
+        for group in range(0, LANES, GROUP if THRESHOLDS else LANES):
+            slices = SLICES if THRESHOLDS and any_near(work, group, stages, length) else 1
+            h = length / slices
+            for i in range(slices):
+                now = stages
+                if slices > 1:
+                    now = stage_coefficients(t + i * h, t + (i + 1) * h, midpoint, fixed)
+                for first in range(group, group + (GROUP if THRESHOLDS else LANES), WIDTH):
+                    advance_pack(work, pack_at(first), now, t + i * h, h)
+
+
+@inline
+def part_count(work: Array, duration: float) -> int:
+    """An empty compartment counts only if, once entered, it would empty within the step."""
+    spans = work[FASTEST_ANYWHERE] * duration
+    spans = (spans if spans > 1 else work[FASTEST] * duration) / LONGEST_PART
+    if spans > 4 * MOST_PARTS:
+        return FEW_PARTS  # no number would do, and the runs are flagged
+    return max(min(int(spans) + 1, FEW_PARTS), min(int(spans / 2) + 1, MOST_PARTS))
+
+
+@inline
+def any_near(work: Array, group: int, stages: tuple[Values, ...], duration: float) -> bool:
+    near = False
+    for first in range(group, group + GROUP, WIDTH):
+        lane = pack_at(first)
+        near |= nears_threshold(load(work, lane), load_noise(work, lane), stages, duration)
+    return near
 
 
 @inline
 def advance_pack(work: Array, lane: int, stages: tuple[Values, ...], t: float, h: float) -> None:
-    x = load(work, lane)
-    noise = step_noise(x, load_noise(work, lane), stages, h)
+    x, noise = load(work, lane), load_noise(work, lane)
     flows, halfway = runge_kutta(x, noise, stages, h)
-    new = moved(x, flows, h / 6)
+    new = tidied(moved(x, flows, h / 6))
     negative = overdrawn(new)
     if anywhere(negative):
-        new = select(negative, capped(x, like(x[0], flows), h / 6), new)
+        allowed = capped(x, like(x[0], flows), h / 6)
+        counts = negative
+        if THRESHOLDS:
+            # A rate that is switched off as its compartment empties is meant to take all there is.
+            counts = negative & ~crosses(x, new, noise, stages)
+        work[CAPPED_ROW * PITCH + lane] += select(counts, people_moved(new, allowed), 0.0)
+        new = select(negative, allowed, new)
         halfway = select(negative, plus(x, 0.5, plus(new, -1.0, x)), halfway)
-        work[CAPPED_ROW * PITCH + lane] += negative
     store(work, lane, new)
     watch(work, lane, observe(x, halfway, new, noise, stages), t, h)
 
 
 @inline
-def step_noise(x: Values, noise: Values, stages: tuple[Values, ...], duration: float) -> Values:
-    """With demographic noise scaled by the rates that are expected halfway through the step."""
-    if KICKS:
-        ahead = moved(x, calm_rates(x, noise, stages[0]), duration / 2)
-        return kicked(noise, calm_rates(ahead, noise, stages[1]))
-    return noise
-
-
-@inline
 def inspect_runs(work: Array, now: Values, duration: float) -> None:
-    """Note the block's fastest rate of change, and flag the runs in which the drift plus two sigmas
-    of noise change a compartment e-fold in a step."""
-    fastest = MEMO_ROW * PITCH + pack_at(0)
-    work[fastest] = 0.0
+    """Note the block's fastest rates of change. Flag the runs that no number of parts can follow,
+    or in which the drift plus two sigmas of noise change a compartment e-fold in a step."""
+    fastest, anywhere_fastest = FASTEST + pack_at(0), FASTEST_ANYWHERE + pack_at(0)
+    work[fastest] = work[anywhere_fastest] = 0.0
     for first in range(0, LANES, WIDTH):
         lane = pack_at(first)
         x = flushed(load(work, lane))
         store(work, lane, x)
-        drift, diffusion = stiffness(x, load_noise(work, lane), now)
-        work[COARSE_ROW * PITCH + lane] += (
-            duration * drift + 2 * math.sqrt(duration) * diffusion > 1
-        )
-        work[fastest] = larger(work[fastest], select(drift < 1e9 / duration, drift, 0.0))
-    for cell in range(MEMO_ROW * PITCH, MEMO_ROW * PITCH + WIDTH):
-        work[MEMO_ROW * PITCH] = max(work[MEMO_ROW * PITCH], work[cell])
+        drift, diffusion, latent = like(x[0], stiffness(x, load_noise(work, lane), now))
+        too_noisy = smaller(duration * drift, 0.5) + 2 * math.sqrt(duration) * diffusion > 1
+        too_fast = duration * larger(drift, latent) > 4 * MOST_PARTS * LONGEST_PART
+        work[COARSE_ROW * PITCH + lane] += too_noisy | too_fast
+        for cell, rate in ((fastest, drift), (anywhere_fastest, latent)):
+            work[cell] = larger(work[cell], select(rate < 1e9 / duration, rate, 0.0))
+    for i in range(WIDTH):
+        work[FASTEST] = max(work[FASTEST], work[FASTEST + i])
+        work[FASTEST_ANYWHERE] = max(work[FASTEST_ANYWHERE], work[FASTEST_ANYWHERE + i])

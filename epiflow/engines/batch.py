@@ -1,0 +1,199 @@
+"""A batch of points in a kernel's work space, and the records that are read from it."""
+
+import math
+import time
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from epiflow.arrays import Array
+from epiflow.engines.base import Block, Progress
+from epiflow.engines.kernel_loader import load_kernel
+from epiflow.engines.task import Task
+from epiflow.engines.work_space import Layout, Scheme
+from epiflow.measures.base import Outcomes, Records
+from epiflow.measures.outputs import check_records, output_records
+from epiflow.model.evaluate import evaluate
+from epiflow.model.expression import TIME, Expression
+
+# For the log of a job.
+CPU_SECONDS = {"kernels": 0.0}
+
+# Small enough that samples are still in the processor's cache when they are measured.
+_SAMPLE_BYTES = 2 * 2**20
+_STEPS_BETWEEN_REPORTS = 200_000
+# A run counts as capped from this many people on; see `people_moved` in the kernels.
+_MATERIAL = 0.1
+
+
+class Batch:
+    """Points that advance together, so that they can share each draw of the noise."""
+
+    def __init__(
+        self,
+        task: Task,
+        scheme: Scheme,
+        layout: Layout,
+        parameters: Array,
+        block: Block,
+        stops: Array | None = None,
+    ) -> None:
+        self.task, self.scheme, self.layout, self.block = task, scheme, layout, block
+        self.parameters = np.ascontiguousarray(parameters)
+        self.points = len(parameters)
+        dynamics = layout.dynamics
+        self.work = _aligned_zeros(self.points, len(dynamics.rows), scheme.pitch)
+        for row, start in enumerate(task.system.initial.values()):
+            values = np.maximum(self._constant(start), 0)[:, None]
+            self.work[:, row] = values.round() if scheme.events else values
+        if scheme.events:
+            self.work[:, 0, block.runs :] = np.nan  # unwanted runs are skipped, as failed ones are
+        self.stops = np.zeros((self.points, len(layout.stops))) if stops is None else stops
+        for column, stop in enumerate(layout.stops):
+            self.stops[:, column] = self._constant(stop)
+        self.snapshots = self._frames(self.stops.shape[1])
+        lists, which = layout.forcing.cuts(task.clock, self.parameters)
+        stretches = [np.append(() if x is None else x, np.inf) for x in lists]
+        self._cuts = np.concatenate(stretches)
+        self.next_cuts = np.cumsum([0, *map(len, stretches)])[which.ravel()]
+        self.unresolved = np.array([x is None for x in lists])[which.ravel()]
+        self.row("#coarse_step")[self.unresolved] = 1
+        self._kernel = load_kernel(dynamics, scheme)
+        self._draws = _aligned_zeros(*self._kernel.DRAWS_SHAPE)
+
+    def row(self, name: str) -> Array:
+        """(point, run), in place."""
+        return self.work[:, self.layout.dynamics.rows.index(name), : self.scheme.lanes]
+
+    def advance(self, first: int, last: int, samples: Array | None = None) -> None:
+        clock, started = self.task.clock, time.process_time()
+        self._kernel.advance(
+            (first, last, clock.steps, 0 if samples is None else clock.stride),
+            (clock.step, clock.stop, float(self.task.calculus == "ito")),
+            (self.task.seed, self.block.number),
+            self.parameters,
+            self.stops,
+            self._cuts,
+            self.next_cuts,
+            self.work.reshape(self.points, -1),
+            _flat_frames(self.snapshots),
+            _flat_frames(self._frames(0) if samples is None else samples),
+            self._draws,
+        )
+        CPU_SECONDS["kernels"] += time.process_time() - started
+
+    def flags(self) -> dict[str, Array]:
+        """For each check, the (point, run) in which it holds so far."""
+        variables = self.work[:, : len(self.layout.dynamics.variables), : self.scheme.lanes]
+        lost = np.asarray(~np.isfinite(variables).all(axis=1))
+        negative = self.row("#negative_rate") != 0
+        coarse = (self.row("#coarse_step") != 0) & ~lost
+        capped = (self.row("#capped_flow") > _MATERIAL) & ~lost
+        if self.scheme.white:
+            capped &= ~coarse  # too long a step overshoots, which is no news
+        flags = {"failed": lost & ~negative, "coarse_step": coarse, "capped_flow": capped}
+        return flags | ({"negative_rate": negative} if self.scheme.events else {})
+
+    def run(self, progress: Progress) -> Records:
+        clock, visible = self.task.clock, self.layout.dynamics.visible
+        recorders = [m.recorder(clock, self.points, self.block.runs) for m in self.task.measures]
+        steps = _STEPS_BETWEEN_REPORTS // (200 if self.scheme.events else 1)
+        chunk = max(1, steps // self.points)
+        if clock.stride:
+            frames = max(1, _SAMPLE_BYTES // self._frames(1).nbytes)
+            chunk = clock.stride * min(frames, math.ceil(chunk / clock.stride), clock.samples)
+        samples = self._frames(chunk // clock.stride + 1 if clock.stride else 0)
+        taken = 0
+        for first in range(0, clock.steps, chunk):
+            last = min(first + chunk, clock.steps)
+            self.advance(first, last, samples)
+            if clock.stride:
+                # A chunk's first frame is the last of the chunk before, except at t = 0.
+                offset, reached = (
+                    first // clock.stride,
+                    min(last // clock.stride + 1, clock.samples),
+                )
+                frames_taken = samples[:, taken - offset : reached - offset]
+                values = self._values(frames_taken, visible, clock.times(taken, reached)[:, None])
+                sampled = {
+                    name: self._spread(evaluate(x, values), reached - taken)[..., : self.block.runs]
+                    for name, x in self.layout.sampled.items()
+                }
+                for recorder in recorders:
+                    recorder.add(taken, sampled)
+                taken = reached
+            progress(self.points * (last - first) / clock.steps)
+        records, outputs = self._outputs()
+        for recorder in recorders:
+            records |= recorder.records(outputs)
+        return records
+
+    def at_stops(self, names: Iterable[str]) -> Array:
+        values = self._values(self.snapshots, self.layout.dynamics.visible, self.stops[..., None])
+        series = [evaluate(self.layout.sampled[name], values) for name in names]
+        return np.stack([self._spread(x, self.stops.shape[1])[..., 0] for x in series], axis=1)
+
+    def _outputs(self) -> tuple[Records, Outcomes]:
+        dynamics = self.layout.dynamics
+        final = self._values(self.work[:, None], dynamics.rows, self.task.clock.stop)
+        at_stop = [
+            self._values(self.snapshots[:, [i]], dynamics.visible, self.stops[:, i, None, None])
+            for i in range(len(self.layout.stops))
+        ]
+        readings = final | {
+            name: evaluate(expression, final if stop is None else at_stop[stop])
+            for name, (stop, expression) in self.layout.readings.items()
+        }
+
+        def per_run(expression: Expression) -> Array:
+            return self._spread(evaluate(expression, readings), 1)[:, 0]
+
+        flags, outcomes = self.flags(), {}
+        records: Records = {}
+        for flag, holds in flags.items():
+            records |= check_records(flag, holds)
+        failed = flags["failed"] | flags.get("negative_rate", False)
+        for name, (value, given) in self.layout.outputs.items():
+            values = np.where(failed, np.nan, per_run(value))
+            counted = np.where(failed, 1.0, per_run(given))
+            records |= output_records(name, self.task.outputs[name], values, counted)
+            outcomes[name] = values[:, : self.block.runs], counted[:, : self.block.runs] != 0
+        return records, outcomes
+
+    def _constant(self, expression: Expression) -> Array:
+        values = dict(zip(self.task.system.parameters, self.parameters.T, strict=True))
+        return np.broadcast_to(evaluate(expression, values), self.points)
+
+    def _values(
+        self, frames: Array, rows: tuple[str, ...], t: Array | float
+    ) -> dict[str, Array | float]:
+        """Every name's value, in shapes that broadcast to (point, frame, lane)."""
+        parameters = self.parameters.T[:, :, None, None]
+        state: Mapping[str, Array] = {
+            name: frames[:, :, row, : self.scheme.lanes] for row, name in enumerate(rows)
+        }
+        return {
+            **dict(zip(self.task.system.parameters, parameters, strict=True)),
+            **state,
+            TIME: t,
+        }
+
+    def _spread(self, values: Array, frames: int) -> Array:
+        return np.broadcast_to(values, (self.points, frames, self.scheme.lanes))
+
+    def _frames(self, count: int) -> Array:
+        visible = len(self.layout.dynamics.visible)
+        return _aligned_zeros(self.points, count, visible, self.scheme.pitch)
+
+
+def _flat_frames(frames: Array) -> Array:
+    points, count, rows, pitch = frames.shape
+    return frames.reshape(points, count, rows * pitch)
+
+
+def _aligned_zeros(*shape: int) -> Array:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape)
+    padded = np.zeros(size + 8)
+    start = -padded.ctypes.data % 64 // 8
+    return padded[start : start + size].reshape(shape)

@@ -1,0 +1,52 @@
+"""Whether the step is short enough for a rate that is not linear in Ornstein–Uhlenbeck noise.
+
+Under `sde` and `langevin` a rate sees the noise's mean over the step, which varies less than the
+noise does. That leaves a linear rate right, but shifts the mean of any other.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from epiflow.arrays import Array
+from epiflow.engines.survey import Survey
+from epiflow.model.evaluate import evaluate
+from epiflow.model.expression import TIME, Expression, is_linear
+
+_TOLERATED = 0.005
+_LEVELS = np.linspace(-6, 6, 121)[:, None, None]
+_WEIGHTS = np.exp(-(_LEVELS**2) / 2) / np.exp(-(_LEVELS**2) / 2).sum()
+
+
+def cautions(survey: Survey) -> Iterator[str]:
+    system, step = survey.system, survey.task.clock.step
+    for noise in system.correlation_times:
+        for name, flow in system.flows.items():
+            if is_linear(flow.rate, {noise}):
+                continue
+            if (bias := _bias(survey, flow.rate, noise, step)) > _TOLERATED:
+                shorter = (float(f"{step / 2**i:.1g}") for i in range(1, 40))
+                enough = next(
+                    (x for x in shorter if _bias(survey, flow.rate, noise, x) < _TOLERATED / 2), 0
+                )
+                yield (
+                    f"a step of {step:g} is too long for the noise {noise}, and shifts the mean "
+                    f"rate of {name} by up to {bias:.1%}; set time.step: {enough:g}"
+                )
+
+
+def _bias(survey: Survey, rate: Expression, noise: str, step: float) -> float:
+    """Relative, at the worst point."""
+    system = survey.system
+    values = survey.occupied | {TIME: np.linspace(0, survey.task.clock.stop, 17)[:, None]}
+
+    def mean(deviation: Array | float) -> Array:
+        return (_WEIGHTS * evaluate(rate, values | {noise: deviation * _LEVELS})).sum(axis=0)
+
+    with np.errstate(all="ignore"):
+        spans = step / evaluate(system.correlation_times[noise], survey.sample)
+        variance = np.where(spans > 1e-4, 2 * (spans + np.expm1(-spans)) / spans**2, 1)
+        exact = mean(1.0)
+        bias = np.abs(mean(np.sqrt(variance)) - exact).sum(axis=0) / np.abs(exact).sum(axis=0)
+    # At a correlation time of 0 the noise averages out by definition, and the variance is NaN.
+    return float(np.nan_to_num(bias, posinf=0).max())
