@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from epiflow.figures import style
+from epiflow.figures import labels, style
 from epiflow.figures.view import View
 
 _MOST_CURVES = 5
@@ -61,9 +61,10 @@ def draw_spectra(axes: Axes, view: View, members: list[tuple[View, Any, str]]) -
         style.band(axes, omega, np.maximum(power - error, power / 10), power + error, colour, 0.3)
     if (view["spectrum"] > 0).any():
         axes.set_yscale("log", nonpositive="mask")
-    axes.set(
-        xscale="log", xlabel=view.label("frequency", 70), ylabel=view.label("spectrum"), xmargin=0
-    )
+    assert view.study.task.spectrum
+    title = f"Power spectrum of {view.called(view.study.task.spectrum.name)}"
+    axes.set(xscale="log", xlabel=view.label("frequency", 70), xmargin=0)
+    axes.set_ylabel(labels.with_units(title, view.units("spectrum")))
 
 
 def spectrum_figure(view: View) -> Figure:

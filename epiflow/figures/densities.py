@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from epiflow.arrays import Array
 from epiflow.figures import heatmap, labels, style
 from epiflow.figures.curves import family
+from epiflow.figures.speckle import despeckled
 from epiflow.figures.view import View
 
 _MOST_PANELS = 6
@@ -59,7 +60,10 @@ def draw_joint(axes: Axes, member: View, whole: View) -> Any:
     """One member's density, on the colours and limits that suit the `whole` view."""
     x, y = bin_names(whole)
     axes.set(xscale=scale(whole, x), yscale=scale(whole, y))
-    mesh = _shade(axes, edges(whole, x), edges(whole, y), _as_drawn(member, "density"), whole)
+    values = _as_drawn(member, "density")
+    if _is_speckled(whole):
+        values = despeckled(values)
+    mesh = _shade(axes, edges(whole, x), edges(whole, y), values, whole)
     axes.set(xlabel=whole.label(x, 34), ylabel=whole.label(y, 30))
     axes.set(xlim=_occupied(whole, x), ylim=_occupied(whole, y))
     return mesh
@@ -67,7 +71,10 @@ def draw_joint(axes: Axes, member: View, whole: View) -> Any:
 
 def density_label(view: View) -> str:
     if all(scale(view, bins) == "linear" for bins in bin_names(view)):
-        return view.label("density")
+        assert view.study.task.density
+        title = " and ".join(map(view.called, view.study.task.density.names))
+        title = "Probability density" + f" of {title}" * (len(title) <= 30)
+        return labels.with_units(title, view.units("density"))
     return "Probability density, per decade\nalong a logarithmic axis"
 
 
@@ -77,7 +84,13 @@ def coverage_notes(view: View) -> list[str]:
     pooled = (
         [f"pooled over $t$ = {span}"] if task.density and task.density.when == "average" else []
     )
-    return pooled + [f"up to {100 * outside:.3g}% lies outside the bins"] * bool(outside > 1e-4)
+    lost = [f"up to {100 * outside:.3g}% lies outside the bins"] * bool(outside > 1e-4)
+    return pooled + lost + ["smoothed within the scatter of binning"] * _is_speckled(view)
+
+
+def _is_speckled(view: View) -> bool:
+    """A mesh reaches the bins as scattered points, of which each bin of a plane gets few."""
+    return view.study.engine.meshed and len(bin_names(view)) == 2
 
 
 def _over_time(view: View) -> Figure:

@@ -8,6 +8,17 @@ _GREEK = {
     *("mu", "nu", "xi", "pi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega"),
 }
 _SYMBOL = re.compile(r"([A-Za-z]+)(?:_([A-Za-z0-9]+)|([0-9]+))?")
+_SPANS = ("second", "minute", "hour", "day", "week", "month", "year", "generation", "period")
+_PLURALS = {"person": "people", "case": "cases"} | {span: f"{span}s" for span in _SPANS}
+_SINGULARS = {plural: singular for singular, plural in _PLURALS.items()}
+_ENGINES = {
+    "ode": "ODE",
+    "sde": "SDE",
+    "langevin": "Langevin equation",
+    "gillespie": "Gillespie's method",
+    "master": "master equation",
+    "fokker_planck": "Fokker–Planck equation",
+}
 
 
 def plain(text: str) -> str:
@@ -24,14 +35,30 @@ def symbol(name: str) -> str:
     return f"${base}_{{\\mathrm{{{subscript}}}}}$" if subscript else f"${base}$"
 
 
+def is_code(name: str) -> bool:
+    """Whether a name, such as final_size, would read as code and not as a symbol."""
+    return name.isascii() and name.isidentifier() and len(name) > 2 and symbol(name) == name
+
+
+def engine(name: str) -> str:
+    return _ENGINES.get(name, f"{plain(name)} engine")
+
+
 def axis_label(description: str, name: str, units: str, width: int) -> str:
-    """As in "Duration of the gathering, τₑ (day)", broken into lines of about `width`."""
+    """As in "Duration of the gathering, τₑ (days)", broken into lines of about `width`."""
+    units = _counted(units)
     tail = " ".join(filter(None, [symbol(name), f"({plain(units)})" if units else ""]))
     if not description or description == name:
         return tail
     lines = textwrap.wrap(description + "," * bool(name), width, max_lines=2, placeholder=" …")
     fits = len(lines[-1]) + len(name) + len(units) + 3 <= width if lines else True
     return (" " if fits else "\n").join(filter(None, ["\n".join(map(plain, lines)), tail]))
+
+
+def with_units(title: str, units: str) -> str:
+    """For a title that is already fit to draw."""
+    separator = "\n" if len(title) + len(units) > 42 else " "
+    return title + f"{separator}({plain(_counted(units))})" * bool(units)
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -44,6 +71,16 @@ def number(value: float, digits: int = 4) -> str:
     return power if mantissa == "1" else f"{mantissa}×{power}"
 
 
-def after_number(units: str) -> str:
-    """As in "0.3 /day", with the space."""
-    return " " * bool(units) + plain(units.removeprefix("1") if units.startswith("1/") else units)
+def after_number(units: str, value: float | None = None) -> str:
+    """As in "30 days", "1 person" and "0.3 per day", with the space."""
+    return " " * bool(units) + plain(_counted(units, one=value == 1))
+
+
+def _counted(units: str, one: bool = False) -> str:
+    """Units as they are spoken. Those that we do not know stay as they were typed."""
+    if not re.fullmatch(r"(1/)?[A-Za-z ]+", units) or "per" in units.split():
+        return units
+    is_rate = units.startswith("1/")
+    first, space, last = units.removeprefix("1/").rpartition(" ")
+    forms = _SINGULARS if one or is_rate else _PLURALS
+    return "per " * is_rate + first + space + forms.get(last, last)

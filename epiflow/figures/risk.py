@@ -70,5 +70,5 @@ def _event(view: View, name: str) -> str:
     elif isinstance(risk.above, str):
         threshold = labels.plain(risk.above)
     else:
-        threshold = labels.number(risk.above or 0) + labels.after_number(output.units)
-    return f"{labels.symbol(output.symbol)} > {threshold}"
+        threshold = labels.number(risk.above or 0) + labels.after_number(output.units, risk.above)
+    return f"{view.called(name)} > {threshold}"

@@ -83,22 +83,42 @@ class View:
 
     def label(self, name: str, width: int = 42) -> str:
         attributes = self.cube[name].attrs
-        symbol = attributes.get("symbol", "")
-        return labels.axis_label(attributes["long_name"], symbol, self.units(name), width)
+        description, symbol = attributes["long_name"], attributes.get("symbol", "")
+        if self._is_described(symbol):
+            symbol = ""
+        return labels.axis_label(description, symbol, self.units(name), width)
+
+    def called(self, name: str) -> str:
+        """A quantity within a phrase: its symbol, or its description if it has only a name."""
+        if name not in self.study.labels:
+            return labels.symbol(name)
+        description, _, symbol = self.study.labels[name]
+        if not self._is_described(symbol):
+            return labels.symbol(symbol)
+        ordinary = description[1:2].islower()
+        return labels.plain(description[0].lower() + description[1:] if ordinary else description)
+
+    def _is_described(self, name: str) -> bool:
+        """Whether a name is mere code, with a description that tells it from all others."""
+        known = self.study.labels
+        if name not in known or not labels.is_code(name) or known[name].description == name:
+            return False
+        return sum(x.description == known[name].description for x in known.values()) == 1
 
     def units(self, name: str) -> str:
         units = self.cube[name].attrs["units"]
         return "" if units == "1" else units
 
     def setting(self, *names: str | None) -> str:
-        """As in "τ = 100 day, σ = 0.009 /day"."""
+        """As in "τ = 100 days, σ = 0.009 per day"."""
         parts, known = [], self.parameters
         for name in filter(None, names):
             _, units, symbol = self.study.labels[name]
-            value = name in known and labels.number(known[name], 5) + labels.after_number(units)
-            parts.append(
-                f"{labels.symbol(symbol)} = {value or labels.plain(str(self._given[name]))}"
-            )
+            if name in known:
+                value = labels.number(known[name], 5) + labels.after_number(units, known[name])
+            else:
+                value = labels.plain(str(self._given[name]))
+            parts.append(f"{labels.symbol(symbol)} = {value}")
         return ", ".join(parts)
 
     def context(self, *also: str) -> list[str]:
@@ -110,7 +130,7 @@ class View:
         if study.engine.white_noise and task.system.white:
             phrases.append("Itô" if task.calculus == "ito" else "Stratonovich")
         if study.engine_name not in ("ode", "sde"):
-            phrases.append(f"engine: {study.engine_name}")
+            phrases.append(labels.engine(study.engine_name))
         runs = self["replicates"] if study.goal else np.array(study.replicates)
         span = " to ".join(f"{n:,}" for n in dict.fromkeys([runs.min(), runs.max()]))
         return [*phrases, f"{span} runs per point"] if self.sampled else phrases

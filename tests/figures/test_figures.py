@@ -6,7 +6,7 @@ from matplotlib.colors import LogNorm
 
 import epiflow
 from epiflow.figures import labels, style
-from epiflow.figures.draw import standard_figures
+from epiflow.figures.draw import draw_study, standard_figures
 from epiflow.figures.view import View
 from epiflow.papers.catalogue import paper_figures
 
@@ -58,7 +58,7 @@ def test_more_axes_give_facets_and_state_the_slice():
     cube, result = drawn(engine="ode", grid=grid, figures={"x": "τ_e"})
     assert set(result) == {"delta_R", "delta_R_profiles"}
     assert len(meshes(result["delta_R"])) == 4
-    assert "= 140 day" in result["delta_R"].get_suptitle()
+    assert "= 140 days" in result["delta_R"].get_suptitle()
     corner = cube.delta_R.sel(R0=0.6, mu=1, t_e=140)
     np.testing.assert_array_equal(meshes(result["delta_R"])[-1].get_array(), corner)
 
@@ -87,6 +87,44 @@ def test_users_text_stays_text():
     }
     _, result = drawn(engine="ode", grid={"A": [0, 1]}, outputs={"cost": output})
     assert r"\$\bad{ (\$ per 100%)" in result["cost"].axes[0].get_ylabel()
+
+
+@pytest.mark.parametrize(
+    ("value", "units", "expected"),
+    [
+        (30, "day", " days"),
+        (1, "days", " day"),
+        (1, "people", " person"),
+        (2, "infectious period", " infectious periods"),
+        (2, "1/week", " per week"),
+        (2, "dose per day", " dose per day"),
+        (2, "rad/day", " rad/day"),
+        (2, "", ""),
+    ],
+)
+def test_units_agree_with_their_number(value, units, expected):
+    assert labels.after_number(units, value) == expected
+
+
+def test_a_description_takes_the_place_of_a_name_that_is_only_code():
+    keys = {"engine": "gillespie", "replicates": 16, "grid": {"beta": [0.2, 0.4]}}
+    keys |= {"outputs": {"not_described": "final(S)"}}
+    _, result = drawn("sir", density="final_size", risk={"final_size": 500}, **keys)
+    assert result["final_size"].axes[0].get_ylabel() == "New infections (people)"
+    assert result["not_described"].axes[0].get_ylabel() == "not_described"
+    for name in ("density", "final_size_risk"):
+        [axes] = result[name].axes
+        assert "new infections" in axes.get_ylabel()
+        assert "final_size" not in axes.get_xlabel() + axes.get_ylabel()
+
+
+@pytest.mark.parametrize(("paper", "name"), [([], "spectrum"), ("resonant_spectra",) * 2])
+def test_the_spectrum_is_drawn_once(tmp_path, paper, name):
+    keys = {"grid": {"R0": [1.3, 2]}, "time": {"stop": 300, "burn_in": 100}, "replicates": 4}
+    keys |= {"spectrum": "j", "figures": {"paper": paper, "outputs": []}}
+    epiflow.run("endemic", **keys).to_netcdf(tmp_path / "cube.nc")
+    painters = [paper_figures, standard_figures]
+    assert draw_study(study("endemic", **keys), tmp_path / "cube.nc", tmp_path, painters) == [name]
 
 
 def test_names_become_symbols():

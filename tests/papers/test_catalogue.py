@@ -15,7 +15,7 @@ PAPER = Paper("A sixth paper", figures={"decay_curve": Needs(series=("X",))})
     "claims.py": """
 from epiflow.papers.verdict import Claims, near
 CLAIMS = Claims()
-CLAIMS.add("X decays")(lambda cubes: near(0.36788, cubes["s"]["X"][-1], within=1e-4))
+CLAIMS.add("X decays", "Eq. 1")(lambda cubes: near(0.36788, cubes["s"]["X"][-1], within=1e-4))
 """,
     "figures.py": """
 from epiflow.figures.curves import series_figure
@@ -38,4 +38,4 @@ def test_a_sixth_paper_takes_one_new_folder_and_its_studies(project, tmp_path):
     project.snakemake(env={"PYTHONPATH": str(site)})
     assert (project.folder / "results/figures/s/decay_curve.pdf").exists()
     section = (project.folder / "results/claims.md").read_text().partition("A sixth paper")[2]
-    assert "0.3679" in section
+    assert "| X decays | Eq. 1 | 0.3679 (to 0.01%) | 0.3679 | reproduced |" in section

@@ -140,9 +140,10 @@ def test_the_default_config_draws_every_figure_and_judges_every_claim(project):
     assert "Warning" not in project.snakemake()
     scorecard = (project.folder / "results/claims.md").read_text(encoding="utf-8")
     assert "not checked" not in scorecard
-    failed = re.findall(r"^\| (.*?) \|.*FAILS", scorecard, re.MULTILINE)
-    explained = re.findall(r"^- \*\*", (ROOT / "docs/papers.md").read_text("utf-8"), re.MULTILINE)
-    assert len(failed) == len(explained)
+    assert "does not hold" not in scorecard
+    manual = (ROOT / "docs/papers.md").read_text("utf-8").lower()
+    for verdict in ("not reproduced", "a misprint"):
+        assert scorecard.count(f"| {verdict}") == manual.count(f"- **{verdict}") > 0
     assert project.jobs() == {}
     assert set(PAPER_FIGURES) <= {
         path.stem for path in project.folder.glob("results/figures/*/*.pdf")
@@ -157,9 +158,9 @@ def test_the_scorecard_follows_the_cubes(project):
         project.snakemake()
         scorecard = (project.folder / "results/claims.md").read_text(encoding="utf-8")
         assert "not checked" in scorecard
-        return re.search(r"does not become endemic.*\| (\S+) \|", scorecard)[1]
+        return re.search(r"The SIR outbreak ends.*\| (.+) \|", scorecard)[1]
 
-    assert (verdict({}), verdict({"gamma": 0.001})) == ("holds", "FAILS")
+    assert (verdict({}), verdict({"gamma": 0.001})) == ("reproduced", "not reproduced")
 
 
 def test_reading_the_workflow_loads_nothing_heavy():

@@ -81,7 +81,7 @@ def final_sizes(view: View) -> Figure:
     view = view.keeping()
     theory, edges = Outbreak.of(view.parameters), densities.edges(view, "final_size_bin")
     figure, [[axes]] = style.panels(size=(5.6, 4))
-    axes.stairs(view["density"], edges, fill=True, alpha=0.6, label=view.study.engine_name)
+    axes.stairs(view["density"], edges, fill=True, alpha=0.6, label="computed")
     exact = theory.final_size_distribution()
     axes.plot(exact, ".", color=style.INK, markersize=2.5, label="exact recursion")
     axes.axvline(view["final_size"], color=style.RED, label="mean")
@@ -101,7 +101,7 @@ def outbreak_threshold(view: View) -> Figure:
     axes.plot(
         fine / gamma, exact, color=style.INK, linewidth=0.9, label="$1 - R_0^{-I_0}$, for large $N$"
     )
-    bars, label = style.Z95 * view["major_se"], f"{view.study.engine_name}, with its 95% interval"
+    bars, label = style.Z95 * view["major_se"], "computed, with its 95% interval"
     axes.errorbar(beta / gamma, view["major"], bars, fmt="o", markersize=3, label=label)
     axes.axvline(1, color=style.RED, linestyle="--", linewidth=0.9, label="threshold")
     axes.set(

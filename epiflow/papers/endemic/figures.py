@@ -70,6 +70,7 @@ def resonant_spectra(view: View) -> Figure:
     """Fig. 4, left: spectra of j, with linear theory."""
     view, members = family(view, "R0")
     figure, [[axes]] = style.panels(size=(6, 4.4))
+    figure.set_label("spectrum")  # It shows all that the standard figure would.
     draw_spectra(axes, view, members)
     omega = view["frequency"]
     for member, _, _ in members:
@@ -135,7 +136,7 @@ def collapsed_density(view: View) -> Figure:
     widths = np.diff(densities.edges(view, "s_bin"))
     density = widths @ view["density"]
     seen = density > 0
-    marginal.plot(j[seen], density[seen], ".", markersize=4, label=view.study.engine_name)
+    marginal.plot(j[seen], density[seen], ".", markersize=4, label="computed")
     if seen.any():
         # The law holds as j → 0, so it is anchored in the lowest tenth of the bins.
         power, tail = theory.tail_exponent, slice(0, max(1, seen.sum() // 10))
@@ -145,7 +146,8 @@ def collapsed_density(view: View) -> Figure:
         marginal.set_yscale("log")
     marginal.set(xscale="log", xlabel=view.label("j_bin"), ylabel="Probability density of $j$")
     critical = f"$\\sigma_c$ = {theory.critical_noise:.3f}"
-    return style.finish(figure, [*view.context("R0", "mu", "sigma"), critical], 3)
+    notes = [critical, *densities.coverage_notes(view)]
+    return style.finish(figure, [*view.context("R0", "mu", "sigma"), *notes], 3)
 
 
 def extinction_map(view: View) -> Figure:

@@ -63,7 +63,7 @@ def spread_rate(view: View) -> Figure:
     label = f"largest deviation, day {labels.number(day)}"
     axes.axvline(day, color=style.RED, linestyle="--", linewidth=0.9, label=label)
     axes.set(xlabel=view.label("time"), xlim=_eventful(view), ylim=(0, None))
-    axes.set_ylabel("Rate of spread, $(dy_s/dt)/N$ (1/day)")
+    axes.set_ylabel("Rate of spread, $(dy_s/dt)/N$ (per day)")
     return style.finish(figure, view.context("kb_a", "N"), legend_columns=2)
 
 
