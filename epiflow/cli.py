@@ -171,6 +171,7 @@ def _plan(options: argparse.Namespace) -> None:
             "jobs": len(plan.own),
             "cpu_seconds": round(sum(job.seconds for job in plan.own), 3),
             "disk_bytes": sum(job.disk_bytes for job in plan.own),
+            "cpu_seconds_known": all(job.study.cost_is_known for job in plan.own),
         }
         for name, plan in plans.items()
     }
@@ -179,8 +180,9 @@ def _plan(options: argparse.Namespace) -> None:
         return
     rows = [["study", "points", "to compute", "replicates", "jobs", "CPU time", "disk"]]
     for name, entry in summary.items():
-        *counts, seconds, size = entry.values()
-        rows.append([name, *(f"{n:,}" for n in counts), duration(seconds), f"{size / 1e6:,.1f} MB"])
+        *counts, seconds, size, is_known = entry.values()
+        time = duration(seconds) if is_known else "unknown"
+        rows.append([name, *(f"{n:,}" for n in counts), time, f"{size / 1e6:,.1f} MB"])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for name, *cells in rows if summary else ():
         print(name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")

@@ -70,6 +70,8 @@ class Engine:
     # Why the engine cannot run a study, if it cannot; and what to suggest then, best first.
     objection: Callable[[Survey], str] = lambda survey: ""
     alternatives: tuple[str, ...] = ()
+    # Whether `seconds` can be trusted to a factor of 5.
+    knows_cost: Callable[[Survey], bool] = lambda survey: True
     gives: Callable[[Output, Task], bool] = lambda output, task: True
     # What is behind a check that holds in this block of this point, or "" if that is not known.
     explain: Callable[[Task, Array, Block, str], str] = lambda task, row, block, check: ""

@@ -5,11 +5,12 @@ Probability is conserved to rounding. Where the scheme undershoots zero, in far 
 front, the reported density is cut off at zero and rescaled.
 """
 
-from functools import partial
+import numpy as np
 
 from epiflow.arrays import Array
-from epiflow.engines.base import FAILED, Check, Engine
-from epiflow.engines.distributions import readout
+from epiflow.engines.base import FAILED, Block, Check, Engine, Progress
+from epiflow.engines.distributions import cost, readout
+from epiflow.engines.distributions.boundary import can_be_biased, cause_of_bias
 from epiflow.engines.distributions.distribution import Solution
 from epiflow.engines.distributions.process import Process, forcing_of, free_count
 from epiflow.engines.distributions.questions import AtOneTime, MeanOnly, question
@@ -28,6 +29,11 @@ CHECKS = {
     "mesh_error": Check(
         "Estimated error of means and standard deviations, relative to the widest spread",
         "the mesh is too coarse for this density; raise mesh.nodes, or use sde or langevin",
+        tolerated=0.02,
+    ),
+    "boundary_bias": Check(
+        "Estimated relative bias from compartments that are nearly empty",
+        "a compartment is too often nearly empty for a diffusion; use master or gillespie",
         tolerated=0.02,
     ),
     "failed": FAILED,
@@ -54,13 +60,6 @@ def _objection(survey: Survey) -> str:
     return ""
 
 
-def _seconds(survey: Survey) -> float:
-    task = survey.task
-    assert task.mesh
-    steady = is_steady(task.system.rates, task.system.parameters)
-    return (0.5 + 3e-4 * task.mesh.nodes ** free_count(task)) * (1 if steady else 10)
-
-
 def _solve(process: Process) -> Solution:
     # Imported here, so that planning does not load SciPy.
     from epiflow.engines.distributions.continuum import FokkerPlanckSolution
@@ -68,7 +67,25 @@ def _solve(process: Process) -> Solution:
     return FokkerPlanckSolution(process)
 
 
+def _simulate(task: Task, parameters: Array, block: Block, progress: Progress) -> Records:
+    # Shards that are kept from revision 1 lack this check, and must match those made now.
+    checks = [name for name in CHECKS if name != "boundary_bias" or can_be_biased(task)]
+    return readout.simulate(task, parameters, block, progress, _solve, checks)
+
+
+def _explain(task: Task, row: Array, block: Block, check: str) -> str:
+    if check != "boundary_bias":
+        return readout.explain(task, row, block, check, _solve)
+    from epiflow.engines.distributions.continuum import FokkerPlanckSolution
+
+    process = Process(task, dict(zip(task.system.parameters, row.tolist(), strict=True)))
+    with np.errstate(all="ignore"):
+        return cause_of_bias(process, FokkerPlanckSolution(process).rough_bias())
+
+
 def _still_right(task: Task, parameters: Array, checks: Records) -> Array:
+    if can_be_biased(task):
+        return np.zeros(len(parameters), bool)
     return uncut(forcing_of(task), task, parameters) & unflagged(checks, "failed")
 
 
@@ -76,16 +93,21 @@ ENGINE = Engine(
     revision=2,
     sampled=False,
     checks=CHECKS,
-    seconds=_seconds,
-    simulate=partial(readout.simulate, solve=_solve, checks=CHECKS),
+    seconds=lambda survey: cost.of_fokker_planck(survey).seconds,
+    knows_cost=lambda survey: cost.of_fokker_planck(survey).is_known,
+    simulate=_simulate,
     objection=_objection,
     alternatives=("langevin", "sde", "ode"),
     gives=lambda output, task: isinstance(question(output, task), AtOneTime | MeanOnly),
     distributions=True,
     white_noise=True,
     meshed=True,
-    explain=partial(readout.explain, solve=_solve),
+    explain=_explain,
     earlier=(
-        Earlier(1, "stepped over narrow pulses and switches, and failed on 0/0", _still_right),
+        Earlier(
+            1,
+            "stepped over pulses, and did not check empty compartments or undefined rates",
+            _still_right,
+        ),
     ),
 )

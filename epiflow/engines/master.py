@@ -11,10 +11,11 @@ import numpy as np
 
 from epiflow.arrays import Array
 from epiflow.engines.base import BLOCKED_EVENT, FAILED, NEGATIVE_RATE, Check, Engine
-from epiflow.engines.distributions import readout
+from epiflow.engines.distributions import cost, readout
 from epiflow.engines.distributions.distribution import Solution
-from epiflow.engines.distributions.process import Process, forcing_of, free_count
+from epiflow.engines.distributions.process import Process, forcing_of, free_count, separated
 from epiflow.engines.distributions.questions import question
+from epiflow.engines.distributions.stiffness import halvings
 from epiflow.engines.revisions import Earlier, uncut, unflagged
 from epiflow.engines.survey import Survey
 from epiflow.engines.task import Task
@@ -38,7 +39,7 @@ CHECKS = {
 
 def _states(survey: Survey) -> Array:
     """The ways to share out the largest population among the free variables."""
-    free = free_count(survey.task)
+    free = max(map(free_count, separated(survey.task)))
     return np.prod(survey.rough[1] + np.arange(1, free + 1)[:, None], axis=0) / math.factorial(free)
 
 
@@ -47,7 +48,7 @@ def _objection(survey: Survey) -> str:
         return f"it cannot follow white noise ({noise})"
     if reason := readout.objection(survey) or survey.fraction() or survey.negative_rate():
         return reason
-    if (free := free_count(survey.task)) > MAX_FREE:
+    if (free := max(map(free_count, separated(survey.task)))) > MAX_FREE:
         return f"the model has {free} free variables, and the limit is {MAX_FREE}"
     if (states := _states(survey).max()) > MAX_STATES:
         return f"the model has about {states:.1g} states, and the limit is {MAX_STATES:,}"
@@ -62,15 +63,20 @@ def _solve(process: Process) -> Solution:
 
 
 def _still_right(task: Task, parameters: Array, checks: Records) -> Array:
-    return uncut(forcing_of(task), task, parameters) & unflagged(checks, "failed")
+    right = uncut(forcing_of(task), task, parameters) & unflagged(checks, "failed")
+    if len(separated(task)) > 1:
+        # Totals were solved for together, which lost more probability than they do apart.
+        right &= checks["check/lost_probability"].max(axis=1) < 1e-8
+    return right & (halvings(task, parameters) == 0)
 
 
 ENGINE = Engine(
     revision=2,
     sampled=False,
     checks=CHECKS,
-    seconds=lambda survey: 0.1 + 5e-9 * _states(survey) * (survey.rough[0] + 100),
-    simulate=partial(readout.simulate, solve=_solve, checks=CHECKS),
+    seconds=lambda survey: cost.of_master(survey).seconds,
+    knows_cost=lambda survey: cost.of_master(survey).is_known,
+    simulate=partial(readout.simulate, solve=_solve, checks=CHECKS, divide=separated),
     objection=_objection,
     alternatives=("gillespie", "fokker_planck", "langevin", "sde", "ode"),
     gives=lambda output, task: question(output, task) is not None,
@@ -78,6 +84,6 @@ ENGINE = Engine(
     distributions=True,
     explain=partial(readout.explain, solve=_solve),
     earlier=(
-        Earlier(1, "stepped over narrow pulses and switches, and failed on 0/0", _still_right),
+        Earlier(1, "stepped over pulses, switches and fast rates, and failed on 0/0", _still_right),
     ),
 )

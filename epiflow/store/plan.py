@@ -19,6 +19,8 @@ LOCAL_SHARD_SECONDS, CLUSTER_SHARD_SECONDS = 15, 600
 # A job is not worth starting for less than this, even to fill an idle core.
 _SHORTEST_JOB = 2.5
 _LARGEST_SHARD = 128 * 2**20
+# Work of unknown cost is cut and timed as if it took this many times the guess.
+_CAUTION, _LEAST_MINUTES_IF_UNKNOWN = 10, 240
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class Job:
     def resources(self) -> dict[str, int]:
         """To ask of a cluster. Nodes can be slower than the estimate, and the job may compile."""
         minutes = 5 + 3 * self.seconds / 60
+        if not self.study.cost_is_known:
+            minutes = _LEAST_MINUTES_IF_UNKNOWN + 3 * min(_CAUTION * self.seconds / 60, 400)
         return {"mem_mb": math.ceil(self.memory_bytes / 1e6), "runtime": math.ceil(minutes)}
 
     def shard(self) -> Shard:
@@ -135,7 +139,7 @@ class Planner:
     def _cut(self, costs: Array, most_units: int, study: Study) -> list[Array]:
         if not len(costs):
             return []
-        elapsed = costs.cumsum()
+        elapsed = (costs if study.cost_is_known else _CAUTION * np.maximum(costs, 1)).cumsum()
         seconds, size = elapsed[-1], most_units * (study.unit_bytes + 8 * len(study.grid.values))
         jobs = math.ceil(max(seconds / self.shard_seconds, size / _LARGEST_SHARD))
         filling_the_cores = math.ceil(jobs / self.cores) * self.cores

@@ -75,6 +75,10 @@ class Study:
         return self._seconds[points] if known else np.full(len(points), self._seconds.mean())
 
     @cached_property
+    def cost_is_known(self) -> bool:
+        return self.engine.knows_cost(self.survey)
+
+    @cached_property
     def _seconds(self) -> Array:
         share = np.mean(self.counts) / BLOCK if self.engine.run_by_run else 1
         return share * np.broadcast_to(self.engine.seconds(self.survey), self.survey.points.shape)

@@ -183,7 +183,8 @@ class Run:
     def _shard(self, job: Job) -> str:
         shard = paths.SHARD.format(task=job.path.parent.name, shard=job.path.stem)
         _JOBS[job.path.stem] = job
-        self._decide(True, Work(_START + job.seconds, job.seconds), shard)
+        work = Work(_START + job.seconds, job.seconds, is_known=job.study.cost_is_known)
+        self._decide(True, work, shard)
         path = self._host.place(paths.SHARD_REQUEST.format(shard=job.path.stem))
         self._request(path, lambda: job.shard().write(path, {}), job.path)
         return shard

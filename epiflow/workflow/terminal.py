@@ -31,6 +31,7 @@ class Work(NamedTuple):
     seconds: float
     simulating: float = 0.0
     is_fit: bool = False
+    is_known: bool = True
 
 
 @functools.cache
@@ -123,6 +124,8 @@ class Terminal:
             return
         simulating = sum(self._ours[output].simulating for output in self._due)
         work = f"an estimated {duration(simulating)} of CPU" if simulating else "nothing"
+        if not all(self._ours[output].is_known for output in self._due):
+            work = "an unknown amount of CPU time"
         has_fits = any(self._ours[output].is_fit for output in self._due)
         later = ", besides any study that waits for a fit" * has_fits
         print(f"Plan: {work} to simulate{later}.", file=sys.stderr)

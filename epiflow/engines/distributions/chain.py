@@ -5,7 +5,7 @@ added until next to nothing leaks out during a step. What is dropped or leaks is
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +15,8 @@ from epiflow.arrays import Array
 from epiflow.engines import faults
 from epiflow.engines.distributions.distribution import Distribution, Support
 from epiflow.engines.distributions.process import Process, UnsolvableError
+from epiflow.engines.distributions.questions import conditions
+from epiflow.engines.distributions.stiffness import halvings
 from epiflow.model.expression import Expression
 
 MOST_STATES = 3_000_000
@@ -32,9 +34,14 @@ class MasterSolution:
     def __init__(self, process: Process) -> None:
         self._process = process
         self._chains: list[_Chain] = []
+        self._first_times = len(conditions(process.task))
+        self._spans: list[float] = []
+        self._halvings = int(halvings(process.task, np.array([[*process.parameters.values()]]))[0])
 
     def at(self, times: Sequence[float], absorbing: Expression = 0.0) -> Iterator[Distribution]:
-        process, chain, now = self._process, _Chain(self._process, absorbing), 0.0
+        process, now = self._process, 0.0
+        self._spans.append(max(times, default=0))
+        chain = _Chain(process, absorbing, self._report)
         self._chains.append(chain)
         pieces = iter(process.pieces())
         start, end = next(pieces)
@@ -46,7 +53,8 @@ class MasterSolution:
                 if process.steady:
                     chain.advance((((start + end) / 2, 1.0),), until - now)
                 else:
-                    _advance_varying(chain, now, until, process.task.clock.step)
+                    cuts = self._halvings if until == time else 0
+                    _advance_varying(chain, now, until, process.task.clock.step, cuts)
                 now = until
             yield Distribution(chain.support, chain.weights, time)
 
@@ -58,6 +66,10 @@ class MasterSolution:
             ]
         )
 
+    def _report(self, elapsed: float) -> None:
+        total = self._spans[0] + self._first_times * self._process.task.clock.stop
+        self._process.report((sum(self._spans[:-1]) + elapsed) / total)
+
     def stationary(self) -> None:
         return None
 
@@ -68,9 +80,12 @@ class MasterSolution:
         }
 
 
-def _advance_varying(chain: "_Chain", start: float, end: float, longest: float) -> None:
+def _advance_varying(chain: "_Chain", start: float, end: float, longest: float, cuts: int) -> None:
+    """The last step is halved `cuts` times toward the end, where fast flows would lag behind."""
     steps = math.ceil((end - start) / longest * (1 - 1e-12))
-    for left, right in pairwise(np.linspace(start, end, steps + 1)):
+    edges = np.linspace(start, end, steps + 1)
+    closing = end - (end - edges[-2]) / 2.0 ** np.arange(1, cuts + 1)
+    for left, right in pairwise([*edges[:-1], *closing, end]):
         early, late = (left + share * (right - left) for share in _GAUSS)
         for share in (_MIXTURE, 1 - _MIXTURE):
             chain.advance(((early, share), (late, 1 - share)), (right - left) / 2)
@@ -84,8 +99,10 @@ class _Chain:
     _matrix: sparse.csr_array
     _pace: float
 
-    def __init__(self, process: Process, absorbing: Expression) -> None:
-        self._process, self._absorbing = process, absorbing
+    def __init__(
+        self, process: Process, absorbing: Expression, report: Callable[[float], None]
+    ) -> None:
+        self._process, self._absorbing, self._report = process, absorbing, report
         free = process.free_among(range(len(process.variables)))
         # A state's key packs its free variables, so an event adds a constant to it.
         self._free, self._bits = free, 62 // len(free)
@@ -115,6 +132,7 @@ class _Chain:
             self._events += pace * step
             self._elapsed += step
             self._inspect()
+            self._report(self._elapsed)
 
     def _revise(self) -> None:
         kept = np.flatnonzero(self.weights > _DROPPED_BELOW)

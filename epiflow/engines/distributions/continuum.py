@@ -6,10 +6,12 @@ estimate of the error.
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from epiflow.arrays import Array
+from epiflow.engines.distributions.boundary import Bias, Watch, can_be_biased
 from epiflow.engines.distributions.diffusion import Diffusion
 from epiflow.engines.distributions.distribution import Distribution
 from epiflow.engines.distributions.mesh import DEPTH, Mesh, adapted_axis, first_axis
@@ -34,11 +36,16 @@ class FokkerPlanckSolution:
         self._diffusion = Diffusion(process)
         self._wants_stationary = bool(task.density and task.density.when == "stationary")
         nodes = [max(24, round(share * task.mesh.nodes)) for share in _TRIALS]
-        trial = self._first_trial(nodes[0])
-        for count in nodes[1:]:
-            trial = _Trial(trial.next_mesh(count), self._wants_stationary, 5 * _TOLERANCE)
+        work = np.array([0, *_TRIALS, 1.2]) ** (2 * len(self._diffusion.free) - 1)
+        first, *spans, last = pairwise((work.cumsum() / work.sum()).tolist())
+        trial = self._first_trial(nodes[0], first)
+        for count, span in zip(nodes[1:], spans, strict=True):
+            trial = _Trial(trial.next_mesh(count), self._wants_stationary, 5 * _TOLERANCE, span)
         self._coarse = trial
-        self._fine = _Trial(trial.next_mesh(task.mesh.nodes), self._wants_stationary, _TOLERANCE)
+        mesh = trial.next_mesh(task.mesh.nodes)
+        self._fine = _Trial(mesh, self._wants_stationary, _TOLERANCE, last)
+        if can_be_biased(task):
+            self._fine.watch = Watch(mesh)
 
     def at(self, times: Sequence[float]) -> Iterator[Distribution]:
         return self._fine.at(times)
@@ -48,6 +55,13 @@ class FokkerPlanckSolution:
 
     def stationary(self) -> Distribution | None:
         return None if self._fine.drains else Distribution(self._fine.mesh, self._fine.limit, 0.0)
+
+    def rough_bias(self) -> Bias:
+        """From the last trial mesh, which is enough to tell where the bias comes from."""
+        trial = _Trial(self._coarse.mesh, False, 5 * _TOLERANCE, (0, 0))
+        trial.watch = Watch(trial.mesh)
+        list(trial.at([]))
+        return trial.watch.bias()
 
     def checks(self) -> dict[str, float]:
         process, fine = self._diffusion.process, self._fine
@@ -65,9 +79,10 @@ class FokkerPlanckSolution:
             "no_stationary_density": float(expects_one and unchanging and fine.drains),
             # The error falls at least with the square of the spacing.
             "mesh_error": gap.max() / (_TRIALS[-1] ** -2 - 1),
+            "boundary_bias": fine.watch.bias().size if fine.watch else 0.0,
         }
 
-    def _first_trial(self, nodes: int) -> "_Trial":
+    def _first_trial(self, nodes: int, span: tuple[float, float]) -> "_Trial":
         """An open population gets wider axes until the probability keeps clear of their tops."""
         diffusion, process = self._diffusion, self._diffusion.process
         compartments = len(process.task.system.initial)
@@ -77,10 +92,12 @@ class FokkerPlanckSolution:
         # Demographic noise can carry a count a little past the total.
         margin = 10 * process.task.mesh.demographic if process.task.mesh else 0
         tops = np.where(bounded, size, 4 * size) + margin
-        for _ in range(_MOST_WIDENINGS):
+        for attempt in range(_MOST_WIDENINGS):
+            # Each attempt takes half of what is left of the span.
+            share = (span[1] * (1 - 0.5**attempt), span[1] * (1 - 0.5 ** (attempt + 1)))
             axes = zip(diffusion.start, tops, diffusion.logarithmic, strict=True)
             mesh = Mesh(diffusion, [first_axis(*axis, nodes) for axis in axes])
-            trial = _Trial(mesh, self._wants_stationary, 10 * _TOLERANCE)
+            trial = _Trial(mesh, self._wants_stationary, 10 * _TOLERANCE, share)
             cramped = ~np.array(bounded) & [abs(x[-2:].sum()) > 1e-6 for x in trial.visited]
             if not cramped.any():
                 return trial
@@ -89,9 +106,13 @@ class FokkerPlanckSolution:
 
 
 class _Trial:
-    """The solution on one mesh."""
+    """The solution on one mesh, which is the `span` of the whole solve's work."""
 
-    def __init__(self, mesh: Mesh, stationary: bool, tolerance: float) -> None:
+    def __init__(
+        self, mesh: Mesh, stationary: bool, tolerance: float, span: tuple[float, float]
+    ) -> None:
+        self._span = span
+        self.watch: Watch | None = None
         self.mesh, self._stationary, self._tolerance = mesh, stationary, tolerance
         self._operator, self._clock = Operator(mesh), mesh.process.task.clock
         self._compared = np.linspace(self._clock.burn_in, self._clock.stop, _COMPARED_TIMES)
@@ -103,6 +124,9 @@ class _Trial:
         waiting = list(reversed(times))
         for step in steps(self.mesh, self._operator, self._tolerance):
             self._passed += np.sqrt(step.end - step.start) * step.ends[1]
+            if self.watch:
+                self.watch.follow(step.start, step.end, *step.ends[:2])
+            self.mesh.process.report(float(np.interp(step.end, (0, self._clock.stop), self._span)))
             due = self._compared[len(self._seen) :]
             self._seen += [step.at(time) for time in due[due <= step.end]]
             while waiting and waiting[-1] <= step.end:

@@ -1,7 +1,7 @@
 """One point of a model, in the variables that remain free once conserved totals are removed."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -51,10 +51,33 @@ def free_count(task: Task) -> int:
     return int(np.linalg.matrix_rank(changes(task))) if task.system.flows else 0
 
 
+def separated(task: Task) -> list[Task]:
+    """Tasks that together give everything, each with no more running totals than it needs.
+
+    A total that no rate depends on multiplies the states, and changes nothing else."""
+    bare = replace(task, outputs={}, series=None, density=None)
+    has_measures = task.series or task.density
+    outcomes = task.density.names if task.density else ()
+    binned = {name: x for name, x in task.outputs.items() if name in outcomes}
+    groups = [replace(task, outputs=binned)] if has_measures else []
+    for name, output in task.outputs.items():
+        alone = replace(bare, outputs={name: output})
+        for i, group in enumerate(groups):
+            joined = replace(group, outputs=group.outputs | alone.outputs)
+            if free_count(joined) == max(free_count(group), free_count(alone)):
+                groups[i] = joined
+                break
+        else:
+            groups.append(alone)
+    return groups if len(groups) > 1 else [task]
+
+
 @dataclass(frozen=True)
 class Process:
     task: Task
     parameters: Mapping[str, float]
+    # Told the share of the solve that is done.
+    report: Callable[[float], None] = lambda share: None
 
     @cached_property
     def variables(self) -> tuple[str, ...]:

@@ -46,6 +46,12 @@ class MeanOnly(NamedTuple):
 Question = AtOneTime | OfFirstTime | MeanOnly
 
 
+def conditions(task: Task) -> set[Expression]:
+    """Those whose first time is asked for. Each needs a solve of its own."""
+    asked = (question(output, task) for output in task.outputs.values())
+    return {x.condition for x in asked if isinstance(x, OfFirstTime)}
+
+
 def question(output: Output, task: Task) -> Question | None:
     parameters = {*task.system.parameters, TIME}
 

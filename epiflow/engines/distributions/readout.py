@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial, reduce
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from epiflow.arrays import Array
 from epiflow.engines import faults
-from epiflow.engines.base import Block, Check, Progress
+from epiflow.engines.base import Block, Progress
 from epiflow.engines.distributions.distribution import Distribution, Solution, quantiles
 from epiflow.engines.distributions.process import Process, UnsolvableError
 from epiflow.engines.distributions.questions import (
@@ -60,27 +60,54 @@ def simulate(
     block: Block,
     progress: Progress,
     solve: Callable[[Process], Solution],
-    checks: Mapping[str, Check],
+    checks: Iterable[str],
+    divide: Callable[[Task], list[Task]] = lambda task: [task],
 ) -> Records:
-    parts = []
+    units, parts = [], divide(task)
     for row in parameters:
-        process = Process(task, dict(zip(task.system.parameters, row.tolist(), strict=True)))
-        with np.errstate(all="ignore"):
-            readout = _Readout(process)
-            try:
-                solution = solve(process)
-                readout.read(solution)
-                found = solution.checks()
-            except UnsolvableError as error:
-                readout, found = _Readout(process), {error.args[0]: 1.0}
-            except (ArithmeticError, np.linalg.LinAlgError):
-                readout, found = _Readout(process), {"failed": 1.0}
-            records = readout.records()
-        for name in checks:
-            records |= check_records(name, np.array([found.get(name, 0.0)]))
-        parts.append(records)
-        progress(1)
-    return {name: np.stack([part[name] for part in parts]) for name in parts[0]}
+        values = dict(zip(task.system.parameters, row.tolist(), strict=True))
+        records: Records = {}
+        worst = dict.fromkeys(checks, 0.0)
+        for part in parts:
+            process = Process(part, values, _Share(progress, 1 / len(parts)))
+            answers, found = _solved(process, solve)
+            records |= answers
+            worst = {name: np.maximum(x, found.get(name, 0.0)) for name, x in worst.items()}
+            process.report(1)
+        for name, value in worst.items():
+            records |= check_records(name, np.array([value]))
+        units.append(records)
+    return {name: np.stack([unit[name] for unit in units]) for name in units[0]}
+
+
+class _Share:
+    """Turns the share of a solve that is done into the units of work done since the last call."""
+
+    def __init__(self, progress: Progress, units: float) -> None:
+        self._progress, self._units, self._done = progress, units, 0.0
+
+    def __call__(self, share: float) -> None:
+        # In binary fractions, which add up without rounding.
+        share = math.floor(min(share, 1) * 2**20) / 2**20
+        if share > self._done:
+            self._progress(self._units * (share - self._done))
+            self._done = share
+
+
+def _solved(
+    process: Process, solve: Callable[[Process], Solution]
+) -> tuple[Records, dict[str, float]]:
+    with np.errstate(all="ignore"):
+        readout = _Readout(process)
+        try:
+            solution = solve(process)
+            readout.read(solution)
+            found = solution.checks()
+        except UnsolvableError as error:
+            readout, found = _Readout(process), {error.args[0]: 1.0}
+        except (ArithmeticError, np.linalg.LinAlgError):
+            readout, found = _Readout(process), {"failed": 1.0}
+        return readout.records(), found
 
 
 def explain(
