@@ -6,13 +6,16 @@ added until next to nothing leaks out during a step. What is dropped or leaks is
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from itertools import pairwise
+from time import monotonic
 
 import numpy as np
 from scipy import sparse
 
 from epiflow.arrays import Array
 from epiflow.engines import faults
+from epiflow.engines.distributions import cost
 from epiflow.engines.distributions.distribution import Distribution, Support
 from epiflow.engines.distributions.process import Process, UnsolvableError
 from epiflow.engines.distributions.questions import conditions
@@ -23,6 +26,8 @@ MOST_STATES = 3_000_000
 _DROPPED_BELOW = 1e-16
 _LEAK_PER_STEP = 1e-12
 _SIGNIFICANT = 1e-9
+# Only a solve that lasts this long is worth an estimate of where its work lies.
+_LONG_SECONDS = 3
 # Candidate events in one step, and between two revisions of the set of states.
 _EVENTS_PER_STEP, _EVENTS_PER_SET = 100, 300
 # Two exponentials give order 4 for rates that vary in time (Blanes and Moan, 2006).
@@ -36,6 +41,7 @@ class MasterSolution:
         self._chains: list[_Chain] = []
         self._first_times = len(conditions(process.task))
         self._spans: list[float] = []
+        self._began = monotonic()
         self._halvings = int(halvings(process.task, np.array([[*process.parameters.values()]]))[0])
 
     def at(self, times: Sequence[float], absorbing: Expression = 0.0) -> Iterator[Distribution]:
@@ -67,8 +73,16 @@ class MasterSolution:
         )
 
     def _report(self, elapsed: float) -> None:
-        total = self._spans[0] + self._first_times * self._process.task.clock.stop
-        self._process.report((sum(self._spans[:-1]) + elapsed) / total)
+        times = np.array(
+            [self._process.task.clock.stop, *self._spans[:-1], elapsed, self._spans[0]]
+        )
+        is_long = monotonic() - self._began > _LONG_SECONDS
+        whole, *done, first = np.interp(times, *self._work) if is_long else times
+        self._process.report(sum(done) / (first + self._first_times * whole))
+
+    @cached_property
+    def _work(self) -> tuple[Array, Array]:
+        return cost.work_over_time(self._process)
 
     def stationary(self) -> None:
         return None

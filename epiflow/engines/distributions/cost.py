@@ -73,6 +73,16 @@ def _of_chain(survey: Survey, task: Task) -> Cost:
     return Cost(seconds, bool(is_known))
 
 
+def work_over_time(solved: process.Process) -> tuple[Array, Array]:
+    """Times, and the share of the master equation's work that is done by each."""
+    survey = Survey(solved.task, {name: np.array([x]) for name, x in solved.parameters.items()})
+    moments = list(_moments(survey, solved.task))
+    times = np.cumsum([0, *(x.length for x in moments)])
+    work = np.cumsum([0, *(x.length * x.pace[0] * (x.states[0] + 1000) for x in moments)])
+    # Partly by time, so that the share moves on even where the guess is poor.
+    return times, 0.9 * np.nan_to_num(work / work[-1]) + 0.1 * times / times[-1]
+
+
 def _moments(survey: Survey, task: Task) -> Iterator[_Moment]:
     """From the linear noise approximation, with the longer tails that counts have."""
     known, changes = process.variables(task), process.changes(task)
