@@ -48,13 +48,19 @@ def answers(
 
 
 def _sensitivity(study: Study, results: Results) -> Iterator[Variable]:
+    from epiflow.collect.index_checks import noise_attributes, why_missing
     from epiflow.measures.sensitivity import summarise_sensitivity
 
     names = np.array(list(study.grid.varied), dtype=object)
     yield Variable("parameter", ("parameter",), names, Label("Parameter"))
     for name in study.measured_outputs:
         means = results.statistic(name, "mean")
-        yield from summarise_sensitivity(name, means, len(names), study.config.seed)
+        reason = why_missing(study, name, means, *results)
+        remarks = (
+            {"why_missing": reason} if reason else noise_attributes(study, name, means, *results)
+        )
+        usable = None if reason else means
+        yield from summarise_sensitivity(name, usable, len(names), study.config.seed, remarks)
 
 
 def _precision(study: Study, results: Results) -> Iterator[Variable]:

@@ -79,7 +79,8 @@ class _Writer:
             if grid.axes:
                 text = f"at {count:,} of {grid.size:,} points, such as {grid.place(first)}: {text}"
             messages.append(text)
-        return messages
+        own = (getattr(x, "warning", "") for x in self._file.variables.values())
+        return [*messages, *filter(None, dict.fromkeys(own))]
 
     def _declare(self, variable: Variable) -> None:
         dimensions = variable.dimensions

@@ -18,11 +18,18 @@ def findings(study: Study, cube: netCDF4.Dataset) -> Iterator[str]:
         yield f"{runs.min():,} to {runs.max():,} runs per point, {runs.sum():,} in all"
     for name in study.measured_outputs:
         if study.config.has_sensitivity:
-            ranked = sorted(zip(cube[f"{name}_total_order"][:], study.grid.varied, strict=True))
-            shares = ", ".join(f"{parameter} {index:.2f}" for index, parameter in reversed(ranked))
-            yield f"total-order indices of {name}: {shares}"
+            yield _ranking(study, cube, name)
         if study.config.step_check:
             yield _step_bias(study, cube, name)
+
+
+def _ranking(study: Study, cube: netCDF4.Dataset, name: str) -> str:
+    indices = cube[f"{name}_total_order"]
+    if reason := getattr(indices, "why_missing", ""):
+        return f"{name} has no sensitivity indices, since {reason}"
+    ranked = sorted(zip(indices[:], study.grid.varied, strict=True))
+    shares = ", ".join(f"{parameter} {index:.2f}" for index, parameter in reversed(ranked))
+    return f"total-order indices of {name}: {shares}"
 
 
 def _idle_axes(study: Study) -> list[str]:

@@ -1,5 +1,7 @@
 """Figures of studies whose points are a sample or a table."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -18,6 +20,7 @@ def scatter_figure(view: View, name: str) -> Figure:
     means, errors = view[name][shown], style.Z95 * view[f"{name}_se"][shown]
     logarithmic = map(view.study.model.parameter_named, config.sample.log if config.sample else ())
     scales = dict.fromkeys(logarithmic, "log")
+    is_flat = _remark(view, name, "why_missing").startswith("it varies only by")
     for axes, parameter in zip(panels, parameters, strict=True):
         x, many = view[parameter][shown], len(means) > 300
         bars = errors if view.sampled and not many else None
@@ -33,10 +36,20 @@ def scatter_figure(view: View, name: str) -> Figure:
         )
         axes.set(xlabel=view.label(parameter, 28), xscale=scales.get(parameter, "linear"))
         axes.set_yscale(style.value_scale(means, config.figures.scale))
+        if is_flat:
+            # Or the axis would magnify rounding error into a pattern.
+            level = np.median(means)
+            half = max(0.05 * abs(level), 1.0 * (abs(level) <= 100 * np.ptp(means)))
+            axes.set(yscale="linear", ylim=(level - half, level + half))
         if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
             axes.set_ylabel(view.label(name, 28))
     return style.finish(
-        figure, [f"{len(means):,} points shown", *view.context(), *heatmap.error_note(view, name)]
+        figure,
+        [
+            f"{np.isfinite(means).sum():,} points shown",
+            *view.context(),
+            *heatmap.error_note(view, name),
+        ],
     )
 
 
@@ -44,6 +57,8 @@ def sensitivity_figure(view: View, name: str) -> Figure:
     """Sobol indices, with the parameter that matters most on top."""
     study, order = view.study, np.argsort(view[f"{name}_total_order"])
     assert study.config.sample
+    if reason := _remark(view, name, "why_missing"):
+        return _no_indices(view, name, reason)
     figure, [[axes]] = style.panels(size=(6.4, 2 + 0.5 * len(order)))
     for kind, offset, colour, label in (
         ("total", 0.18, style.BLUE, "with its interactions (total order)"),
@@ -66,4 +81,19 @@ def sensitivity_figure(view: View, name: str) -> Figure:
     axes.axvline(0, color=style.GREY, linewidth=0.7)
     axes.set_xlabel(f"Share of the variance of {labels.symbol(study.labels[name].symbol)}")
     context = [f"{study.grid.size:,} points", *view.context(), "lines: 95% intervals"]
+    if _remark(view, name, "warning"):
+        context.append("unreliable: too few runs per point")
     return style.finish(figure, context, legend_columns=2)
+
+
+def _no_indices(view: View, name: str, reason: str) -> Figure:
+    figure, [[axes]] = style.panels(size=(6.4, 1.6))
+    text = textwrap.fill(f"{name} has no sensitivity indices, since {reason}.", 70)
+    axes.text(0.5, 0.5, text, ha="center", va="center", parse_math=False)
+    axes.set_axis_off()
+    return style.finish(figure, [f"{view.study.grid.size:,} points", *view.context()])
+
+
+def _remark(view: View, name: str, kind: str) -> str:
+    indices = view.cube.get(f"{name}_total_order")
+    return "" if indices is None else indices.attrs.get(kind, "")

@@ -4,26 +4,29 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from epiflow.inference.estimation import Estimator, Optimum
+from epiflow.arrays import Array
+from epiflow.inference.estimation import FAR, Estimator, Optimum
 from epiflow.inference.likelihoods import Poisson
 
 # A standard error of this share of the range leaves the whole range within the interval.
 _UNIDENTIFIED = 0.25
 _ON_BOUND = 1e-4
+# If the others can mimic all but this share of a parameter's effect, it has none of its own.
+_MIMICKED = 1e-3
 
 
 def doubts(
     estimator: Estimator,
     optima: Sequence[Optimum],
+    intervals: Array,
     parameters: Sequence[str],
     columns: Sequence[str],
 ) -> Iterator[str]:
     best = optima[0]
-    errors = np.sqrt(np.diag(estimator.covariance(best)))
-    for name, place, error in zip(parameters, best.place, errors, strict=True):
-        if error > _UNIDENTIFIED:
+    for i, (name, place) in enumerate(zip(parameters, best.place, strict=True)):
+        if _is_unidentified(estimator, best, i, intervals[i]):
             yield f"the data cannot identify {name}; fix it, or another that it trades off against"
-        elif not _ON_BOUND < place < 1 - _ON_BOUND:
+        elif _is_on_bound(estimator, best, i):
             side = "lower" if place < 0.5 else "upper"
             yield f"{name} sits on its {side} bound; widen its range under `estimate`"
     if len(optima) > 3 and optima[1].log_likelihood < best.log_likelihood - 0.5:
@@ -46,3 +49,29 @@ def doubts(
                 f"{name} has {spread:.3g} times the variance of Poisson counts, so the intervals "
                 "are too narrow; use `likelihood: negative_binomial`"
             )
+
+
+def _is_unidentified(estimator: Estimator, best: Optimum, parameter: int, interval: Array) -> bool:
+    error = np.sqrt(estimator.covariance(best)[parameter, parameter])
+    if not estimator.scales.floors[parameter]:
+        return error > _UNIDENTIFIED
+    # The estimate is tiny beside its range, so the range is no yardstick for its error.
+    bounds = estimator.bounds[parameter]
+    if ((interval == bounds) & (np.abs(bounds) > np.abs(bounds).max() / 10)).any():
+        return True
+    effects = estimator.effects(best)
+    own, others = effects[:, parameter], np.delete(effects, parameter, axis=1)
+    left = own - others @ np.linalg.lstsq(others, own, rcond=None)[0]
+    is_mimicked = np.linalg.norm(left) < _MIMICKED * np.linalg.norm(own)
+    return is_mimicked and error * estimator.scales.lengths[parameter] > _UNIDENTIFIED
+
+
+def _is_on_bound(estimator: Estimator, best: Optimum, parameter: int) -> bool:
+    """Near it, and no likelier: precise data can tell a bound from a value very close by."""
+    bound = best.place.copy()
+    bound[parameter] = round(bound[parameter])
+    if abs(bound - best.place).max() > _ON_BOUND:
+        return False
+    there = estimator.judged(bound)
+    is_solved = (np.abs(estimator.mean(bound)) < FAR).all()
+    return not is_solved or there.log_likelihood > best.log_likelihood - 0.01

@@ -1,10 +1,10 @@
 """Maximum likelihood within a box, with intervals from the profile likelihood.
 
-The search runs on the unit cube. A range that spans a factor of 10 or more is logarithmic there.
+The search runs on the unit cube, which `Scales` maps onto the box.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,12 +13,12 @@ from scipy import stats
 from scipy.optimize import least_squares
 
 from epiflow.arrays import Array
-from epiflow.errors import EpiflowError
 from epiflow.inference.likelihoods import Likelihood, Poisson
+from epiflow.inference.scales import Scales
 
 _SCREENED_PER_START = 16
 _DIFFERENCE = 1e-6
-_FAR = 1e50  # what a solution that failed predicts
+FAR = 1e50  # what a solution that failed predicts
 
 
 class Optimum(NamedTuple):
@@ -37,32 +37,41 @@ class Estimator:
     likelihood: Likelihood
     # (parameter, [low, high])
     bounds: Array
+    # As in `Scales`.
+    floors: Array | None = None
+
+    @cached_property
+    def scales(self) -> Scales:
+        floors = np.zeros(len(self.bounds)) if self.floors is None else self.floors
+        return Scales(self.bounds, floors)
 
     def values(self, places: Array) -> Array:
-        low, high = self.bounds.T
-        logarithmic = (low > 0) & (high >= 10 * low)
-        ratio = np.where(logarithmic, high, 1) / np.where(logarithmic, low, 1)
-        return np.where(logarithmic, low * ratio**places, low + (high - low) * places)
+        return self.scales.values(places)
 
     def mean(self, places: Array) -> Array:
         expected = self.predict(self.values(np.atleast_2d(places)))
-        return np.clip(np.nan_to_num(expected, nan=_FAR), -_FAR, _FAR)
+        return np.clip(np.nan_to_num(expected, nan=FAR), -FAR, FAR)
 
     def search(self, starts: int, seed: int) -> list[Optimum]:
         """From the most promising of many places, and from some at random. The best comes first."""
         sampler = stats.qmc.LatinHypercube(len(self.bounds), rng=seed)
         places = sampler.random(_SCREENED_PER_START * (starts + 4))
+        if (stretched := self.scales.floors > 0).any():
+            # One tiny parameter does not make the others tiny.
+            linear = self.scales.places(replace(self, floors=None).values(places))
+            is_linear = stretched & (np.random.default_rng(seed).random(places.shape) < 1 / 3)
+            places = np.where(is_linear, linear, places)
         means = self.mean(places)
-        usable = np.flatnonzero((np.abs(means) < _FAR).all(axis=1))
+        usable = np.flatnonzero((np.abs(means) < FAR).all(axis=1))
         if not len(usable):
-            raise EpiflowError("the model fails throughout these ranges; narrow them", "estimate")
+            return []
         misfit = (self._residuals(means[usable], [1.0] * len(self.columns)) ** 2).sum(axis=1)
         chosen = [*usable[np.argsort(misfit)][: starts - starts // 4], *usable[: starts // 4]]
         return sorted((self.climb(places[i]) for i in chosen), key=lambda x: -x.log_likelihood)
 
     def climb(self, place: Array, held: int | None = None) -> Optimum:
         """Least squares on the residuals, in turn with the best scatter of each column."""
-        free, best = np.arange(len(place)) != held, self._judged(place)
+        free, best = np.arange(len(place)) != held, self.judged(place)
 
         def whole(part: Array) -> Array:
             filled = place.copy()
@@ -82,7 +91,7 @@ class Estimator:
                 x_scale="jac",
                 max_nfev=100,
             )
-            before, best = best, self._judged(whole(solution.x))
+            before, best = best, self.judged(whole(solution.x))
             if best.log_likelihood < before.log_likelihood + 1e-4:
                 break
         return best
@@ -95,9 +104,12 @@ class Estimator:
 
     def covariance(self, best: Optimum) -> Array:
         """In the unit cube. The box itself limits what the data leave open."""
-        slopes = _slopes(self.mean, best.place) / np.sqrt(self.variance(best))[:, None]
-        _, strengths, directions = np.linalg.svd(slopes, full_matrices=False)
+        _, strengths, directions = np.linalg.svd(self.effects(best), full_matrices=False)
         return directions.T / (strengths**2 + 1) @ directions
+
+    def effects(self, best: Optimum) -> Array:
+        """(count, parameter): the slopes in the unit cube, in standard deviations of each count."""
+        return _slopes(self.mean, best.place) / np.sqrt(self.variance(best))[:, None]
 
     def curve_error(self, best: Optimum) -> Array:
         """Half the width of the 95% band of each expected count, to first order."""
@@ -126,13 +138,19 @@ class Estimator:
         room = 1 - centre if side > 0 else centre
         inside, outside, ridge = (0.0, 0.0), None, best.place
         distance = min(room, 0.1, self._critical * np.sqrt(covariance[parameter]))
-        for _ in range(25):
+        for _ in range(60):
             shift = centre + side * distance - ridge[parameter]
             guess = np.clip(ridge + covariance / covariance[parameter] * shift, 0, 1)
             found = self.climb(guess, held=parameter)
             root = np.sqrt(2 * max(best.log_likelihood - found.log_likelihood, 0))
             if abs(root - self._critical) < 0.005 or (root < self._critical and distance == room):
                 break
+            if root < self._critical / 10:
+                # A level ridge may bend, and a search that fell off it was no proof of its end.
+                stride, covariance = distance - inside[0], self.covariance(found)[parameter]
+                inside, outside, ridge = (distance, root), None, found.place
+                distance = min(room, distance + 2 * stride)
+                continue
             if root < self._critical:
                 inside, ridge = (distance, root), found.place
             else:
@@ -150,7 +168,7 @@ class Estimator:
             [self.likelihood.residuals(self.counts[x], means[:, x], s) for x, s in parts]
         )
 
-    def _judged(self, place: Array) -> Optimum:
+    def judged(self, place: Array) -> Optimum:
         [mean] = self.mean(place)
         pairs = [(self.counts[x], mean[x]) for x in self.columns]
         scatter = [self.likelihood.best_scatter(*pair) for pair in pairs]

@@ -17,6 +17,7 @@ from epiflow.errors import EpiflowError, located
 from epiflow.files import digest, find_file
 from epiflow.inference.config import FitConfig
 from epiflow.inference.observations import Observations, Report, read_observations
+from epiflow.inference.scales import nears_zero
 from epiflow.measures.clock import Clock
 from epiflow.measures.series import Series
 from epiflow.model.definition import Model
@@ -72,9 +73,21 @@ class Problem:
     @cached_property
     def digest(self) -> str:
         """Of the counts that are used, not of their file, so that other rows may change freely."""
-        keys = self.config.model_dump(mode="json")
-        numerics = [self._solver().key, repr(self.model.defaults)] if self.model else []
-        return digest([keys, numerics, asdict(self.observations), REVISION])
+        return self._digest(self._solver() if self.model else None, bool(self._near_zero))
+
+    def superseded(self) -> dict[str, str]:
+        """The digests under which this fit may be stored and wrong, each with its fault."""
+        if not self.model:
+            return {}
+        faults = {
+            self._digest(replace(self.task, revision=x.revision), False): f"ode {x.fault}"
+            for x in ode.ENGINE.earlier
+        }
+        if self._near_zero:
+            fault = f"search could miss values of {', '.join(self._near_zero)} close to 0"
+            faults = dict.fromkeys([*faults, self._digest(self.task, False)], fault)
+        faults.pop(self.digest, None)
+        return faults
 
     def to_request(self) -> dict[str, Any]:
         return {
@@ -91,6 +104,16 @@ class Problem:
         return cls(
             FitConfig.check(data["config"]), model, Observations(**seen | {"reports": reports})
         )
+
+    @property
+    def _near_zero(self) -> list[str]:
+        return [name for name, x in self.config.estimate.items() if nears_zero(np.array(x))]
+
+    def _digest(self, solver: Task | None, stretched: bool) -> str:
+        keys = self.config.model_dump(mode="json")
+        numerics = [solver.key, repr(self.model.defaults)] if solver and self.model else []
+        numerics += ["stretched ranges"] * stretched
+        return digest([keys, numerics, asdict(self.observations), REVISION])
 
     def _solver(self) -> Task:
         """The task, at the first revision of `ode` that solved it rightly all over the ranges."""

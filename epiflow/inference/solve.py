@@ -13,7 +13,7 @@ from epiflow.arrays import Array
 from epiflow.engines import kernel_driver, ode
 from epiflow.engines.base import Block
 from epiflow.formats.netcdf import FORMAT_VERSION
-from epiflow.inference import cycle
+from epiflow.inference import cycle, magnitudes
 from epiflow.inference.diagnosis import doubts
 from epiflow.inference.estimation import Estimator, Optimum
 from epiflow.inference.likelihoods import LIKELIHOODS
@@ -85,7 +85,7 @@ def _model_fit(problem: Problem) -> xarray.Dataset:
         generator = np.random.default_rng(config.seed)
         counts = estimator.likelihood.draw(predict(values[None])[0], synthetic.scatter, generator)
         estimator, truth = replace(estimator, counts=counts), {"truth": ("parameter", values)}
-    optima = estimator.search(config.starts, config.seed)
+    estimator, optima = magnitudes.search(estimator, config.starts, config.seed)
     result = _result(estimator, optima, labels, list(reports), end).assign(truth)
     result["time"].attrs["units"] = model.file.time.units or "1"
     best = result["estimate"].to_numpy()[None]
@@ -134,7 +134,8 @@ def _result(
         for row, column in zip(table, estimator.columns, strict=True):
             row[np.searchsorted(time, times[column])] = (values * unit)[column]
         variables[name] = ("quantity", "time"), table, {"long_name": description}
-    lower, upper = np.transpose([estimator.interval(best, i) for i in range(len(labels))])
+    intervals = np.array([estimator.interval(best, i) for i in range(len(labels))])
+    lower, upper = intervals.T
     for name, values, description in (
         ("estimate", estimator.values(best.place), "Maximum-likelihood estimate"),
         ("lower", lower, "Lower end of the 95% interval"),
@@ -152,7 +153,7 @@ def _result(
         "quantity": quantities,
         "time": ("time", time, {"long_name": "Time"}),
     }
-    warnings = list(doubts(estimator, optima, list(labels), quantities))
+    warnings = list(doubts(estimator, optima, intervals, list(labels), quantities))
     return xarray.Dataset(
         variables, coordinates, {"log_likelihood": best.log_likelihood, "warnings": warnings}
     )

@@ -83,6 +83,17 @@ class Status:
                 f"earlier {task.engine} {fault}"
             )
 
+    def refitted(self, fit: str) -> list[str]:
+        """Why a fit that is in the store is done again."""
+        faults = {
+            fault
+            for name, fault in self.sweep.fits[fit].superseded().items()
+            if self._place(paths.STORED_FIT.format(digest=name)).exists()
+        }
+        if self.is_estimated(fit):
+            return []
+        return [f"fit {fit}: the stored fit is redone, since an earlier {x}" for x in faults]
+
     def stored_fit(self, fit: str) -> str:
         return paths.STORED_FIT.format(digest=self.sweep.fits[fit].digest)
 
