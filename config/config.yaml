@@ -100,7 +100,7 @@ studies:
       R0: {start: 1.1, stop: 2, step: 0.1}
     replicates: 256
     spectrum: {of: j, band: [0, 0.5]}
-    figures: {paper: [resonant_spectra, wave_frequencies], outputs: [mean_s, mean_j]}
+    figures: {paper: [resonant_spectra, wave_frequencies], standard: false}
 
   endemic_density:
     description: The stationary density, from weak noise to beyond the critical 0.548

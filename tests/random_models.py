@@ -21,7 +21,7 @@ FORCINGS = {
     "weekend": "(1 + a# * (cos(2 * pi * (t - c#) / p#) > 0.6))",
     "lockdown": "(1 / (1 + a#) if D > N / 5 else 1)",
 }
-KINDS = ("{x}", "{x} * {y} / N", "{x} * {y} / ({x} + {y})", "{x} * {y} / M")
+KINDS = ("{x}", "{x} * {y} / N", "{x} * {y} / (abs({x}) + abs({y}))", "{x} * {y} / M")
 
 
 @dataclass
@@ -93,16 +93,16 @@ class RandomModel:
                 return 0.0
 
         def slope(t, y, inside):
-            scope.update(zip(NAMES, np.maximum(y, 0).tolist(), strict=True))
+            scope.update(zip(NAMES, y.tolist(), strict=True))
             scope["t"] = min(max(t, inside[0]), inside[1])
             return np.array([rate_of(code) for code in rates]) @ changes
 
         state, found = [point["N"] - point["C0"], 0, point["C0"], 0], {}
         for start, end in itertools.pairwise(self._breaks(point)):
             inside = (start + 1e-12, end - 1e-12)
-            solution = solve_ivp(
-                slope, (start, end), state, "LSODA", args=(inside,), rtol=1e-10, atol=1e-13
-            )
+            options = {"args": (inside,), "rtol": 1e-9, "atol": 1e-12}
+            method = "BDF" if point["k1"] > 100 else "DOP853"
+            solution = solve_ivp(slope, (start, end), state, method, **options)
             assert solution.success
             state = solution.y[:, -1]
             found |= {f"{x}_{end:g}": y for x, y in zip(NAMES, state, strict=True)}

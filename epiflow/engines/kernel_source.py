@@ -172,6 +172,8 @@ class _Writer:
         ]
 
     def _stiffness(self) -> list[Term]:
+        if self.scheme.events:
+            return []
         compartments = self.x[: len(self.dynamics.compartments)]
 
         def slopes(fields: Sequence[Sequence[Term]]) -> list[tuple[Term, Term]]:

@@ -23,21 +23,14 @@ Painter: TypeAlias = Callable[[View], Iterable[style.Captioned]]
 
 
 def draw_study(study: Study, cube: Path, folder: Path, painters: Iterable[Painter]) -> list[str]:
-    """Save each figure as PDF and PNG, and return their names.
-
-    A figure whose label is the name of a later one stands in for it.
-    """
+    """Save each figure as PDF and PNG, and return their names."""
     style.use_theme()
     folder.mkdir(parents=True, exist_ok=True)
     captions: dict[str, str] = {}
-    replaced: set[object] = set()
     with xarray.open_dataset(cube, decode_times=False, decode_timedelta=False) as dataset:
         about = dataset.attrs["description"].rstrip(".")
         view = View.of(study, dataset)
         for name, figure, caption in chain.from_iterable(paint(view) for paint in painters):
-            if name in replaced:
-                continue
-            replaced.add(figure.get_label())
             # On macOS and Windows, R.pdf and r.pdf are one file.
             while name.casefold() in map(str.casefold, captions):
                 name += "_"

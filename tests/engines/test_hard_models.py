@@ -23,8 +23,8 @@ define:
   tent: max(0, 1 - abs(z))
   plateau: (tanh(z + 1) - tanh(z - 1)) / 4
   window: (z**2 < 1) / 2
-  area_of_one: (bell if shape == 0 else tent if shape == 1 else plateau if shape == 2 else window) / w
-transitions: {campaign: {from: S, rate: (0.7 * area_of_one + 1e-4) * S}}
+  form: bell if shape == 0 else tent if shape == 1 else plateau if shape == 2 else window
+transitions: {campaign: {from: S, rate: (0.7 * form / w + 1e-4) * S}}
 outputs: {left: final(S) / N}
 """
 
@@ -108,11 +108,12 @@ def test_a_stiff_model_under_langevin(model_file):
 
 def test_a_step_that_is_too_long_names_the_transition_and_one_that_would_do(model_file):
     path, keys = model_file(FAST_ONSET), {"engine": "sde", "parameters": {"k": 1e5}}
+    keys["outputs"] = {"halfway": "final(I)"}
     with pytest.warns(epiflow.EpiflowWarning, match=r"onset, at 1e\+05 .* too fast") as caught:
         epiflow.run(path, **keys)
     [warning] = caught
     step = float(re.search(r"time.step: ([\d.e-]+\d)", str(warning.message))[1])
-    short = {"time": {"stop": 1, "step": step}, "outputs": {"halfway": "final(I)"}}
+    short = {"time": {"stop": 1, "step": step}}
     assert epiflow.run(path, **keys, **short).halfway == pytest.approx(10 * math.exp(0.25), 1e-3)
 
 

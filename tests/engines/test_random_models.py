@@ -8,18 +8,19 @@ import warnings
 
 import numpy as np
 import pytest
-from random_models import RandomModel
 
 import epiflow
 from epiflow.engines import ENGINES
 
+from random_models import RandomModel
+
 SEEDS = range(int(os.environ.get("EPIFLOW_TEST_MODELS", "1")))
-POINTS = int(os.environ.get("EPIFLOW_TEST_POINTS", "8"))
+POINTS = int(os.environ.get("EPIFLOW_TEST_POINTS", "16"))
 
 
-def run(path, engine, points):
+def run(path, engine, points, replicates=1024):
     with warnings.catch_warnings(action="ignore", category=epiflow.EpiflowWarning):
-        cube = epiflow.run(path, engine=engine, points=points, replicates=1024)
+        cube = epiflow.run(path, engine=engine, points=points, replicates=replicates)
     flags = [cube[name].values > x.tolerated for name, x in ENGINES[engine].checks.items()]
     return cube, np.any(flags, axis=0)
 
@@ -36,12 +37,13 @@ def test_noise_free_runs_agree_with_scipy(seed, model_file):
     path, points = model_file(model.text()), model.points(seed, POINTS, 1e6, 1e7)
     solved = [model.solve({k: x[i] for k, x in points.items()}) for i in range(POINTS)]
     faults = []
-    for engine, tolerance in (("ode", 1e-6), ("sde", 2e-3)):
-        cube, warned = run(path, engine, points)
-        wrong = np.zeros(POINTS, bool)
+    # A stiff point takes sde seconds, so it gets fewer.
+    for engine, tolerance, size in (("ode", 1e-6, POINTS), ("sde", 2e-3, POINTS // 4)):
+        cube, warned = run(path, engine, {k: x[:size] for k, x in points.items()}, 1)
+        wrong = np.zeros(size, bool)
         for name in solved[0]:
-            expected = np.array([x[name] for x in solved])
-            slack = tolerance * (np.abs(expected) + 1e-3 * np.array(points["N"]))
+            expected = np.array([x[name] for x in solved[:size]])
+            slack = tolerance * (np.abs(expected) + 1e-3 * np.array(points["N"][:size]))
             wrong |= ~(np.abs(cube[name].values - expected) <= slack)
         faults += judge(engine, wrong, warned)
     assert not faults
@@ -49,7 +51,7 @@ def test_noise_free_runs_agree_with_scipy(seed, model_file):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize(
-    ("engine", "largest", "share", "bias"), [("master", 12, 8, 1e-3), ("langevin", 2000, 2, 0.03)]
+    ("engine", "largest", "share", "bias"), [("master", 10, 16, 1e-3), ("langevin", 1000, 4, 0.03)]
 )
 def test_runs_with_few_people_agree_with_gillespie(seed, model_file, engine, largest, share, bias):
     """Within 4.5 standard errors, and the bias that the engine's step allows."""

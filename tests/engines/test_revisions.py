@@ -25,6 +25,8 @@ FINGERPRINTS = {
     ("master", 1): [80.02034433193, 867.4364447321, 97.79644321842, 0.001633308568114, 0.0],
     ("fokker_planck", 1): [80.28442346884, 870.2796162235, 74.92393355801, 0.001465005799522, 0.0],
 }
+# Revision 2 changed only what was wrong, and this model was solved rightly.
+FINGERPRINTS |= {(engine, 2): row for (engine, _), row in FINGERPRINTS.items()}
 NOISES = {
     "ode": {},
     "sde": {"coloured": 0.2, "white": 0.02},

@@ -6,7 +6,7 @@ from matplotlib.colors import LogNorm
 
 import epiflow
 from epiflow.figures import labels, style
-from epiflow.figures.draw import draw_study, standard_figures
+from epiflow.figures.draw import standard_figures
 from epiflow.figures.view import View
 from epiflow.papers.catalogue import paper_figures
 
@@ -116,15 +116,6 @@ def test_a_description_takes_the_place_of_a_name_that_is_only_code():
         [axes] = result[name].axes
         assert "new infections" in axes.get_ylabel()
         assert "final_size" not in axes.get_xlabel() + axes.get_ylabel()
-
-
-@pytest.mark.parametrize(("paper", "name"), [([], "spectrum"), ("resonant_spectra",) * 2])
-def test_the_spectrum_is_drawn_once(tmp_path, paper, name):
-    keys = {"grid": {"R0": [1.3, 2]}, "time": {"stop": 300, "burn_in": 100}, "replicates": 4}
-    keys |= {"spectrum": "j", "figures": {"paper": paper, "outputs": []}}
-    epiflow.run("endemic", **keys).to_netcdf(tmp_path / "cube.nc")
-    painters = [paper_figures, standard_figures]
-    assert draw_study(study("endemic", **keys), tmp_path / "cube.nc", tmp_path, painters) == [name]
 
 
 def test_names_become_symbols():

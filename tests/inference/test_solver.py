@@ -43,5 +43,5 @@ def test_a_fit_recovers_the_value_that_a_study_was_given(factor, onset, model_fi
 
 @pytest.mark.filterwarnings("ignore::epiflow.EpiflowWarning")
 def test_a_fit_repeats_the_warnings_of_its_solution(model_file, tmp_path):
-    fit = fitted(model_file(MODEL.format(factor="1", onset="E + 0.001")), tmp_path)
+    fit = fitted(model_file(MODEL.format(factor="1", onset="E + 5")), tmp_path)
     assert "at the estimate, onset would have taken more than E held" in fit.warnings

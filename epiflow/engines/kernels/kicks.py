@@ -52,8 +52,9 @@ UNLIMITED = 1e9  # trials, for a transition that takes from no compartment
 
 
 @compiled
-def draw_kicks(work: Array, stages: tuple[Values, ...], duration: float) -> None:
+def draw_kicks(work: Array, stages: tuple[Values, ...], duration: float, fastest: float) -> None:
     """Turn each transition's white noise into its kick and its gate."""
+    is_coarse = fastest * duration > 0.25
     for first in range(0, LANES, WIDTH):
         lane = pack_at(first)
         x, noise = load(work, lane), load_noise(work, lane)
@@ -71,7 +72,8 @@ def draw_kicks(work: Array, stages: tuple[Values, ...], duration: float) -> None
             )
             # What drains a compartment within the step only hands on the noise of its inflow.
             kick = select(is_few, 0.0, white * math.sqrt(expected / duration))
-            work[COARSE_ROW * PITCH + lane] += is_few & fast & ~passing & (expected > 0.1)
+            loses_noise = is_few & fast & ~passing & (expected > 0.1)
+            work[COARSE_ROW * PITCH + lane] += loses_noise & is_coarse
             is_whole = is_few & ~fast
             if anywhere(is_whole & (expected > 0)):
                 expected, chance = (

@@ -5,7 +5,9 @@ from epiflow.compiler.primitives import Values, inline
 
 
 @inline
-def draw_kicks(work: Array, stages: tuple[Values, ...], duration: float) -> None: ...
+def draw_kicks(
+    work: Array, stages: tuple[Values, ...], duration: float, fastest: float
+) -> None: ...
 
 
 @inline

@@ -77,7 +77,8 @@ def take_step(
     duration, midpoint = end - start, 0.5 * (start + end)
     advance_noise(work, draws, fixed, duration)
     if KICKS:
-        draw_kicks(work, stage_coefficients(start, end, midpoint, fixed), duration)
+        stages = stage_coefficients(start, end, midpoint, fixed)
+        draw_kicks(work, stages, duration, work[FASTEST_ANYWHERE])
     elif inspect:
         inspect_runs(work, coefficients(midpoint, midpoint, fixed), duration)
     parts = part_count(work, duration)

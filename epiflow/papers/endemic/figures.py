@@ -70,7 +70,6 @@ def resonant_spectra(view: View) -> Figure:
     """Fig. 4, left: spectra of j, with linear theory."""
     view, members = family(view, "R0")
     figure, [[axes]] = style.panels(size=(6, 4.4))
-    figure.set_label("spectrum")  # It shows all that the standard figure would.
     draw_spectra(axes, view, members)
     omega = view["frequency"]
     for member, _, _ in members:
