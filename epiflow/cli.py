@@ -192,6 +192,8 @@ def _plan(options: argparse.Namespace) -> None:
         for line in project.redone(name):
             print(line)
     for name, fit in project.sweep.fits.items():
+        for line in project.refitted(name):
+            print(line)
         reports = sum(map(len, fit.observations.reports.values()))
         print(
             f"fit {name}: {reports:,} counts, {'done' if project.is_estimated(name) else 'to do'}"

@@ -81,7 +81,7 @@ class RandomModel:
         return {name: values.tolist() for name, values in columns.items()}
 
     def solve(self, point):
-        """The outputs. SciPy is told where each pulse and switch is."""
+        """The outputs. SciPy is told where each pulse and switch is, and may still give up."""
         scope = {name: getattr(math, name) for name in ("sin", "cos", "exp", "tanh", "pi")} | point
         rates = [compile(rate, "rate", "eval") for _, _, rate in self.flows]
         changes = np.array([[(x == b) - 1.0 * (x == a) for x in NAMES] for a, b, _ in self.flows])
@@ -92,7 +92,11 @@ class RandomModel:
             except ZeroDivisionError:
                 return 0.0
 
+        budget = iter(range(150_000))
+
         def slope(t, y, inside):
+            if next(budget, None) is None:
+                raise TimeoutError
             scope.update(zip(NAMES, y.tolist(), strict=True))
             scope["t"] = min(max(t, inside[0]), inside[1])
             return np.array([rate_of(code) for code in rates]) @ changes

@@ -110,11 +110,18 @@ class _Scene:
             )
         reach = _REACH_OF_KICKS if scheme.kicks else _REACH_OF_PARTS
         for_drift, for_noise = reach / drift.sum(), (_MOST_NOISE / noise.sum()) ** 2
+        leaps = self._leaps()
+        if max(leaps) >= 1 and min(for_drift, for_noise) > step:
+            return (
+                f"near t = {self.start:.4g}, the state passes through a window or bump in the rate "
+                f"of {self._names[np.argmax(leaps)]} within a sliver of a step; widen it, "
+                f"use ode, or try time.step: {_rounded(step / 30)}"
+            )
         subject = f"the noise on {self._names[noisiest]} is too strong"
         cure = ""
         if for_drift < for_noise:
             subject = f"{self._names[fastest]}, at {drift.max():.3g} per unit of time, is too fast"
-            cure = ", or use ode, which has no such limit"
+            cure = f", or use {'gillespie' if scheme.kicks else 'ode'}, which has no such limit"
         return (
             f"at t = {self.start:.4g}, {subject} for a step of {step:g}, so the results cannot be "
             f"trusted; set time.step: {_rounded(min(for_drift, for_noise, step / 2))}{cure}"
@@ -132,6 +139,17 @@ class _Scene:
     def _rates(self, values: Mapping[str, float], time: float) -> Array:
         flows = self.batch.layout.dynamics.flows
         return np.array([evaluate(flow.rate, {**values, TIME: time}) for flow in flows])
+
+    def _leaps(self) -> list[float]:
+        """How far each flow's gauges moved in the step, and a little beyond."""
+        dynamics, before = self.batch.layout.dynamics, self.values | {TIME: self.start}
+        after = before | {TIME: self.start + 1.1 * (self.end - self.start)}
+        for name in dynamics.variables:
+            after[name] += 1.1 * (self.batch.row(name)[0, self.lane] - before[name])
+        return [
+            sum(float(abs(evaluate(x, after) - evaluate(x, before))) for x in gauges)
+            for gauges in dynamics.thresholds
+        ]
 
     def _restless(self) -> str:
         """The transition with the most cuts, if there are more than a step can take."""

@@ -1,11 +1,12 @@
 """The part of a kernel that is particular to a model. `kernels/generated.pyi` describes it."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import sympy
 
 from epiflow.compiler.printer import Table, function, interval_function
-from epiflow.compiler.symbolic import Less, Term, Where, largest, magnitude, to_sympy
+from epiflow.compiler.symbolic import Larger, Less, Term, Where, largest, magnitude, to_sympy
 from epiflow.engines.equations import Equations
 from epiflow.engines.work_space import Dynamics, Scheme
 from epiflow.model.expression import (
@@ -77,7 +78,7 @@ class _Writer:
             function("moved(x, rates, duration)", moved),
             function("rates(x, noise, now)", rates, now),
             function("calm_rates(x, noise, now)", calm if dynamics.kicks else [], now),
-            function("sides(x, noise, now)", self._terms(dynamics.thresholds), now),
+            function("sides(x, noise, now)", self._terms([*chain(*dynamics.thresholds)]), now),
             function("watched(x, noise, now)", self._terms(watched), now),
             function("stiffness(x, noise, now)", self._stiffness(), now),
             function(
@@ -92,6 +93,7 @@ class _Writer:
 
     def _sizes(self) -> str:
         dynamics = self.dynamics
+        opens = [i == 0 for gauges in dynamics.thresholds for i in range(len(gauges))]
         sizes = {
             "LANES": self.scheme.lanes,
             "HALVED": self.scheme.halved,
@@ -115,7 +117,8 @@ class _Writer:
             "STIFF_ROW": dynamics.rows.index("#too_stiff"),
             "CULPRIT_ROW": dynamics.rows.index("#culprit"),
             "FAULT_TIME_ROW": dynamics.rows.index("#fault_time"),
-            "THRESHOLDS": len(dynamics.thresholds),
+            "THRESHOLDS": len(opens),
+            "OPENS_FLOW": f"np.array({opens or [True]})",
             "PASSING": f"np.array({self._passing()})",
             "CHANGES": f"np.array({self.changes})",
         }
@@ -186,7 +189,15 @@ class _Writer:
         # In an empty compartment a slope may be infinite, as that of a root is.
         finite = (Where(Less(slope, sympy.Float(1e100)), slope, 0) for _, slope in drift)
         occupied = (largest(Where(Less(0, x), y, 0) for x, y in one) for one in (drift, diffusion))
-        return [*occupied, largest(finite)]
+        per_head = []
+        if self.dynamics.kicks:
+            # A rate need not depend on a small compartment to empty it.
+            flows = list(zip(self.changes, self.equations.calm_rates(), strict=True))
+            per_head = [
+                sum(-change[i] * rate for change, rate in flows if change[i] < 0) / Larger(x, 1)
+                for i, x in enumerate(compartments)
+            ]
+        return [*occupied, largest([*finite, *per_head])]
 
     def _terms(self, expressions: Sequence[Expression]) -> list[Term]:
         return [to_sympy(rewrite(x, self._made_safe), self.symbols) for x in expressions]

@@ -14,6 +14,7 @@ from epiflow.engines.revisions import Earlier, uncut, unflagged
 from epiflow.engines.task import Task
 from epiflow.engines.work_space import Scheme, layout_of
 from epiflow.measures.base import Records
+from epiflow.model.expression import calls
 
 SCHEME = Scheme(
     kernels=("limiter", "runge_kutta", "explicit_piece", "adaptive_step"),
@@ -24,7 +25,10 @@ SCHEME = Scheme(
 
 def _still_right(task: Task, parameters: Array, checks: Records) -> Array:
     plain = uncut(layout_of(task, SCHEME).forcing, task, parameters)
-    return plain & unflagged(checks, "failed", "coarse_step", "capped_flow")
+    gauges = layout_of(task, SCHEME).dynamics.thresholds
+    # One gauge that is a root stands for a bump.
+    has_window = any(len(x) > 1 or calls(x[0], frozenset({"sqrt"})) for x in gauges if x)
+    return plain & (not has_window) & unflagged(checks, "failed", "coarse_step", "capped_flow")
 
 
 ENGINE = Engine(

@@ -29,7 +29,7 @@ SCHEME = Scheme(
 
 def _still_right(task: Task, parameters: Array, checks: Records) -> Array:
     plain = uncut(layout_of(task, SCHEME).forcing, task, parameters)
-    smooth = not layout_of(task, SCHEME).dynamics.thresholds
+    smooth = not any(layout_of(task, SCHEME).dynamics.thresholds)
     return plain & smooth & unflagged(checks, "failed", "coarse_step", "capped_flow")
 
 

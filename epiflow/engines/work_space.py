@@ -23,7 +23,7 @@ from epiflow.model.expression import (
 )
 from epiflow.model.quotients import guarded
 from epiflow.model.system import Flow
-from epiflow.model.timing import thresholds
+from epiflow.model.thresholds import sides
 
 FLAGS = (
     "coarse_step",
@@ -90,8 +90,9 @@ class Dynamics:
         return (*self.variables, *self.correlation_times)
 
     @property
-    def thresholds(self) -> list[Expression]:
-        return thresholds((flow.rate for flow in self.flows), self.variables)
+    def thresholds(self) -> list[list[Expression]]:
+        """Of each flow."""
+        return [sides(flow.rate, self.variables) for flow in self.flows]
 
     @property
     def rows(self) -> tuple[str, ...]:

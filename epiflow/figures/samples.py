@@ -79,7 +79,7 @@ def sensitivity_figure(view: View, name: str) -> Figure:
     ]
     axes.set_yticks(range(len(order)), [ticks[i] for i in order])
     axes.axvline(0, color=style.GREY, linewidth=0.7)
-    axes.set_xlabel(f"Share of the variance of {labels.symbol(study.labels[name].symbol)}")
+    axes.set_xlabel(f"Share of the variance of {view.called(name)}")
     context = [f"{study.grid.size:,} points", *view.context(), "lines: 95% intervals"]
     if _remark(view, name, "warning"):
         context.append("unreliable: too few runs per point")

@@ -22,7 +22,7 @@ from epiflow.measures.clock import Clock
 from epiflow.measures.series import Series
 from epiflow.model.definition import Model
 from epiflow.model.expression import TIME, names
-from epiflow.model.timing import thresholds
+from epiflow.model.thresholds import sides
 from epiflow.sweep.clock_and_measures import resolve_clock
 from epiflow.sweep.grid import Grid
 
@@ -63,7 +63,7 @@ class Problem:
         system, time = self.model.system, self.model.file.time
         # Steps adapt, and end wherever time matters. Only along a threshold does their limit count.
         step = min(time.step or stop, stop / 20)
-        if thresholds(system.rates, [*system.initial, *system.flows]):
+        if any(sides(rate, [*system.initial, *system.flows]) for rate in system.rates):
             whole = time.model_copy(update={"stop": time.stop or stop, "burn_in": 0})
             step = min(step, resolve_clock(whole, sampling=False).step)
         clock = Clock(stop, step, 0.0)

@@ -35,12 +35,6 @@ def switches(expressions: Iterable[Expression], parameters: Collection[str]) -> 
     return list(dict.fromkeys(found))
 
 
-def thresholds(expressions: Iterable[Expression], variables: Collection[str]) -> list[Expression]:
-    """Conditions on the state, at which an expression jumps."""
-    found = (node for x in expressions for node in calls(x, DISCONTINUOUS))
-    return list(dict.fromkeys(node for node in found if not names(node).isdisjoint(variables)))
-
-
 def shapes(node: Expression, parameters: Collection[str], inner: bool = False) -> list[Expression]:
     """The curved functions of time in an expression: a step must be short enough for each.
 

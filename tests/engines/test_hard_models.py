@@ -252,3 +252,47 @@ outputs: {total: final(A)}
     step = float(re.search(r"time.step: (\S+)", str(caught[0].message))[1])
     cube = epiflow.run(path, time={"step": step})
     assert_within_errors(cube.total, 100 * math.exp(0.5), cube.total_se)
+
+
+WINDOWS = """
+time: {stop: 20, step: 1}
+parameters: {w: 0.1}
+compartments: {X: 0, A: 0, B: 0, C: 0}
+transitions:
+  clock: {to: X, rate: 1}
+  window: {to: A, rate: (5.3 < X < 5.3 + w) / w}
+  bump: {to: B, rate: exp(-(X - 12.37)**2 / w**2) / w / sqrt(pi)}
+  delayed: {to: C, rate: "pulse(8.2 + X / 1000, w) / w * 0.999"}
+outputs: {a: final(A), b: final(B), c: final(C)}
+"""
+
+
+@pytest.mark.parametrize(
+    ("engine", "width", "tolerance"), [("ode", 1e-4, 1e-4), ("sde", 0.1, 0.01)]
+)
+def test_a_window_in_the_state_is_not_leapt(engine, width, tolerance, model_file):
+    cube = epiflow.run(model_file(WINDOWS), engine=engine, parameters={"w": width})
+    assert [cube.a, cube.b, cube.c] == pytest.approx([1, 1, 1], rel=tolerance)
+
+
+def test_a_window_that_is_too_narrow_for_the_step_is_named(model_file):
+    with pytest.warns(epiflow.EpiflowWarning, match="window or bump in the rate of window"):
+        epiflow.run(model_file(WINDOWS), engine="sde", parameters={"w": 1e-3})
+
+
+def test_whole_people_meet_thresholds_and_brief_pulses_under_langevin(model_file):
+    path = model_file("""
+time: {stop: 60, step: 0.1}
+compartments: {Y: 1, K: 0, Q: 2, U: 30}
+transitions:
+  recovery: {from: Y, rate: 0.1 * Y}
+  spillover: {to: K, rate: 0.5 * (Y >= 1)}
+  arrival: {to: Q, rate: 0.5}
+  service: {from: Q, rate: Q > 0}
+  dose: {from: U, rate: "1e4 * U * pulse(5.13, 1e-4)"}
+outputs: {spilt: final(K), queue: final(Q), spread: (final(U) - 30 / exp(1))**2}
+""")
+    cube = epiflow.run(path, engine="langevin", replicates=1024)
+    assert_within_errors(cube.spilt, 5 * -math.expm1(-6), cube.spilt_se)
+    assert_within_errors(cube.queue, 1, cube.queue_se)
+    assert_within_errors(cube.spread, stats.binom(30, 1 / math.e).var(), cube.spread_se)

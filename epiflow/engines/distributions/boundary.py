@@ -18,7 +18,7 @@ from epiflow.engines.survey import Survey
 from epiflow.engines.task import Task
 from epiflow.model.evaluate import evaluate
 from epiflow.model.expression import Call, Expression, names, walk
-from epiflow.model.timing import thresholds
+from epiflow.model.thresholds import thresholds
 
 # The probability that may lie where a rate is undefined. More may lie where a variable is zero,
 # since a node there stands for half a cell.

@@ -15,7 +15,8 @@ from epiflow.engines.survey import Survey
 from epiflow.engines.task import Task
 from epiflow.model.evaluate import evaluate
 from epiflow.model.expression import TIME
-from epiflow.model.timing import is_steady, thresholds
+from epiflow.model.thresholds import thresholds
+from epiflow.model.timing import is_steady
 
 _STEPS = 240
 # The master equation follows states down to a probability of e to the minus this.

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
         stiffness,
         store,
     )
-    from epiflow.engines.kernels.runge_kutta import nears_threshold, observe, stage_coefficients
+    from epiflow.engines.kernels.runge_kutta import leap, leap_ahead, observe, stage_coefficients
     from epiflow.engines.kernels.watchers import FIRST_TIMES_ROW, parabola, watch
 
 DRAWS = 0
@@ -81,13 +81,14 @@ def take_step(
         halfway, new, error, negative = attempt(origin, x, t, until, midpoint, fixed)
         seen = observe(x, halfway, new, SILENCE, stages)
         # A run that slides along a threshold meets no tolerance, yet strays from it by one piece.
-        sliding = THRESHOLDS > 0 and nears_threshold(x, SILENCE, stages, h)
+        sliding = THRESHOLDS > 0 and leap_ahead(x, SILENCE, stages, h) >= 1
         stuck = error > 1 and attempts >= BUDGET and not sliding
         is_forced = not (wanted > shortest and h > shortest)
         if HANDS_OVER and ((stuck and is_forced) or is_stiff(x, stages[0], end - start, attempts)):
             work[STIFF_ROW], x = 1, plus(x, math.nan, x)
             break
-        if not is_forced and (not error <= 1 or blurred(work, seen)):
+        leaps = THRESHOLDS > 0 and leap(x, new, SILENCE, stages) >= 2
+        if not is_forced and (not error <= 1 or leaps or blurred(work, seen)):
             wanted = h / 4
             continue
         if stuck:

@@ -25,7 +25,8 @@ NEGATIVE_ROW: int
 STIFF_ROW: int  # set to hand the point over to the stiff kernel
 CULPRIT_ROW: int  # 1 + the event whose rate made a run fail
 FAULT_TIME_ROW: int
-THRESHOLDS: int  # conditions on the state, in rates
+THRESHOLDS: int  # gauges in `sides`
+OPENS_FLOW: Array  # for each gauge: whether it is the first of its flow
 PASSING: Array  # for each variable: whether its one way out is all that depends on it
 MEMO_ROW: int  # for the step's own use
 CHANGES: Array  # (flow, variable)
@@ -56,7 +57,7 @@ def calm_rates(x: Values, noise: Values, now: Values) -> Values:
     """Each flow's rate without any white noise."""
 
 def sides(x: Values, noise: Values, now: Values) -> Values:
-    """Values that change whenever the state crosses a threshold in a rate."""
+    """The gauges of `model/thresholds.py`, flow by flow."""
 
 def coefficient_ranges(t: Interval, midpoint: float, fixed: Values) -> tuple[Interval, ...]: ...
 def rate_ranges(x: Values, low: Values, high: Values, now: tuple[Interval, ...]) -> Values:

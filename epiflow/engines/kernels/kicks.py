@@ -35,6 +35,7 @@ if TYPE_CHECKING:
         MEANS_ROW,
         PASSING,
         PITCH,
+        THRESHOLDS,
         VARIABLES,
         WHITE,
         calm_rates,
@@ -59,12 +60,17 @@ def draw_kicks(work: Array, stages: tuple[Values, ...], duration: float, fastest
         lane = pack_at(first)
         x, noise = load(work, lane), load_noise(work, lane)
         early = like(x[0], calm_rates(x, noise, stages[0]))
-        middle = like(x[0], calm_rates(moved(x, early, duration / 2), noise, stages[1]))
+        ahead = like(x[0], moved(x, early, duration / 2))
+        if THRESHOLDS:
+            # Whole people do not edge across a threshold, nor start to leave as they edge in.
+            for i in range(VARIABLES):
+                ahead = tuple_setitem(ahead, i, select(x[i] < FEW_PEOPLE, x[i], ahead[i]))
+        middle = like(x[0], calm_rates(ahead, noise, stages[1]))
         drain = drained(x, early, middle, duration)
         # What earlier transitions have left in each compartment, and the share expected to be left.
         left, spared = x, ones(x)
         for flow in range(KICKS):
-            room, fast, passing = neighbours(flow, x, drain)
+            room, fast, passing = neighbours(flow, x, drain, THRESHOLDS > 0 and not is_coarse)
             expected = duration * larger(select(fast, early[flow], middle[flow]), 0.0)
             white = work[(KICKS_ROW + flow) * PITCH + lane]
             is_few = (expected < MANY_EVENTS) & (
@@ -108,17 +114,19 @@ def drained(x: Values, early: Values, middle: Values, duration: float) -> Values
 
 
 @inline
-def neighbours(flow: int, x: Values, drain: Values) -> tuple[float, bool, bool]:
+def neighbours(flow: int, x: Values, drain: Values, waits: bool) -> tuple[float, bool, bool]:
     """The fewest events that the transition's compartments hold; whether a source loses half of
-    itself in the step; and whether every such source only passes people on."""
+    itself in the step; and whether every such source only passes people on.
+
+    An empty source hands on what arrives within the step, unless that `waits` for the next."""
     room, fast = 0 * x[0] + math.inf, x[0] < -math.inf
     passing = x[0] >= -math.inf
     for i in range(VARIABLES):
         if CHANGES[flow, i]:
             room = smaller(room, x[i] * (1 / abs(CHANGES[flow, i])))
         if CHANGES[flow, i] < 0:
-            fast = fast | (2 * drain[i] >= x[i])
-            passing = passing & ((2 * drain[i] < x[i]) | PASSING[i])
+            is_fast = (2 * drain[i] >= x[i]) & ((drain[i] > 0) | (not waits))
+            fast, passing = fast | is_fast, passing & (~is_fast | PASSING[i])
     return room, fast, passing
 
 

@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from epiflow.compiler.packs import anywhere
-from epiflow.compiler.primitives import Values, inline, like, plus
+from epiflow.compiler.primitives import Values, inline, larger, like, plus
 
 if TYPE_CHECKING:
     from epiflow.engines.kernels.generated import (
+        OPENS_FLOW,
         THRESHOLDS,
         coefficients,
         moved,
@@ -53,18 +53,20 @@ def observe(
 
 
 @inline
-def nears_threshold(x: Values, noise: Values, stages: tuple[Values, ...], duration: float) -> bool:
-    """Whether a run that kept its course would cross one within this step or the next."""
+def leap_ahead(x: Values, noise: Values, stages: tuple[Values, ...], duration: float) -> float:
+    """The `leap` of a run that kept its course, within this step or the next."""
     slope = rates(x, noise, stages[0])
-    soon = crosses(x, moved(x, slope, duration / 2), noise, stages)
-    return anywhere(soon | crosses(x, moved(x, slope, 2 * duration), noise, stages))
+    soon = leap(x, moved(x, slope, duration / 2), noise, stages)
+    return larger(soon, leap(x, moved(x, slope, 2 * duration), noise, stages))
 
 
 @inline
-def crosses(x: Values, later: Values, noise: Values, stages: tuple[Values, ...]) -> bool:
+def leap(x: Values, later: Values, noise: Values, stages: tuple[Values, ...]) -> float:
+    """1 or more if a rate has crossed a threshold between these states; 2 or more if a window."""
     before = like(x[0], sides(x, noise, stages[0]))
     after = like(x[0], sides(later, noise, stages[2]))
-    distance = abs(after[0] - before[0])
-    for i in range(1, THRESHOLDS):
-        distance += abs(after[i] - before[i])
-    return distance > 0
+    most = total = 0 * x[0]
+    for i in range(THRESHOLDS):
+        total = total * (1.0 - OPENS_FLOW[i]) + abs(after[i] - before[i])
+        most = larger(most, total)
+    return most

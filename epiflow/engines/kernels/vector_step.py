@@ -30,8 +30,8 @@ if TYPE_CHECKING:
     from epiflow.engines.kernels.limiter import capped, flushed
     from epiflow.engines.kernels.noise import advance_noise
     from epiflow.engines.kernels.runge_kutta import (
-        crosses,
-        nears_threshold,
+        leap,
+        leap_ahead,
         observe,
         runge_kutta,
         stage_coefficients,
@@ -44,7 +44,7 @@ LONGEST_PART = 0.125 if HALVED else 0.25
 FEW_PARTS = 8
 # Near a threshold on the state, a part is cut again. Runs do so in groups of the widest pack, so
 # that results do not depend on the processor.
-SLICES, GROUP = 64, 16
+SLICES, SLICES_OF_A_WINDOW, GROUP = 64, 1024, 16
 # The block's fastest rate of change: in occupied compartments, and in any.
 FASTEST, FASTEST_ANYWHERE = MEMO_ROW * PITCH, MEMO_ROW * PITCH + WIDTH
 
@@ -59,7 +59,10 @@ def end_of_piece(
     if inspect:
         midpoint = 0.5 * (start + end)
         inspect_runs(work, coefficients(midpoint, midpoint, fixed), end - start)
-    longest = max(0.8 * LONGEST_PART / work[FASTEST_ANYWHERE], step / MOST_KICKS)
+    # Whole events at a threshold are right only to first order.
+    longest = (0.16 if THRESHOLDS else 0.8) * LONGEST_PART / work[FASTEST_ANYWHERE]
+    if end - start > MOST_KICKS * longest:
+        longest = max(longest, step / MOST_KICKS)
     pieces = math.ceil((end - start) / longest * (1 - 1e-9))
     return start + (end - start) / pieces if pieces > 1 else end
 
@@ -87,12 +90,14 @@ def take_step(
         t = start + part * length
         stages = stage_coefficients(t, t + length, midpoint, fixed)
         for group in range(0, LANES, GROUP if THRESHOLDS else LANES):
-            slices = SLICES if THRESHOLDS and any_near(work, group, stages, length) else 1
+            slices = slice_count(work, group, stages, length) if THRESHOLDS else 1
             h = length / slices
             for i in range(slices):
                 now = stages
                 if slices > 1:
                     now = stage_coefficients(t + i * h, t + (i + 1) * h, midpoint, fixed)
+                if slices == SLICES_OF_A_WINDOW and i % 8 == 0:
+                    flag_narrow_windows(work, group, t + i * h, midpoint, fixed, h)
                 for first in range(group, group + (GROUP if THRESHOLDS else LANES), WIDTH):
                     advance_pack(work, pack_at(first), now, t + i * h, h)
 
@@ -108,12 +113,26 @@ def part_count(work: Array, duration: float) -> int:
 
 
 @inline
-def any_near(work: Array, group: int, stages: tuple[Values, ...], duration: float) -> bool:
-    near = False
+def slice_count(work: Array, group: int, stages: tuple[Values, ...], duration: float) -> int:
+    count = 1
     for first in range(group, group + GROUP, WIDTH):
         lane = pack_at(first)
-        near |= nears_threshold(load(work, lane), load_noise(work, lane), stages, duration)
-    return near
+        ahead = leap_ahead(load(work, lane), load_noise(work, lane), stages, duration)
+        if anywhere(ahead >= 1):
+            count = max(count, SLICES_OF_A_WINDOW if anywhere(ahead >= 2) else SLICES)
+    return count
+
+
+@inline
+def flag_narrow_windows(
+    work: Array, group: int, t: float, midpoint: float, fixed: Values, h: float
+) -> None:
+    """Those that a run crosses in fewer than about 16 slices."""
+    stages = stage_coefficients(t, t + 16 * h, midpoint, fixed)
+    for first in range(group, group + GROUP, WIDTH):
+        lane = pack_at(first)
+        ahead = leap_ahead(load(work, lane), load_noise(work, lane), stages, 8 * h)
+        work[COARSE_ROW * PITCH + lane] += ahead >= 2
 
 
 @inline
@@ -127,7 +146,7 @@ def advance_pack(work: Array, lane: int, stages: tuple[Values, ...], t: float, h
         counts = negative
         if THRESHOLDS:
             # A rate that is switched off as its compartment empties is meant to take all there is.
-            counts = negative & ~crosses(x, new, noise, stages)
+            counts = negative & (leap(x, new, noise, stages) < 1)
         work[CAPPED_ROW * PITCH + lane] += select(counts, people_moved(new, allowed), 0.0)
         new = select(negative, allowed, new)
         halfway = select(negative, plus(x, 0.5, plus(new, -1.0, x)), halfway)
