@@ -14,7 +14,7 @@ from epiflow.model.evaluate import evaluate
 from epiflow.model.expression import TIME, Expression, is_linear
 
 _TOLERATED = 0.005
-_LEVELS = np.linspace(-6, 6, 121)[:, None, None]
+_LEVELS = np.linspace(-5, 5, 51)[:, None, None]
 _WEIGHTS = np.exp(-(_LEVELS**2) / 2) / np.exp(-(_LEVELS**2) / 2).sum()
 
 
@@ -38,7 +38,7 @@ def cautions(survey: Survey) -> Iterator[str]:
 def _bias(survey: Survey, rate: Expression, noise: str, step: float) -> float:
     """Relative, at the worst point."""
     system = survey.system
-    values = survey.occupied | {TIME: np.linspace(0, survey.task.clock.stop, 17)[:, None]}
+    values = survey.occupied | {TIME: np.linspace(0, survey.task.clock.stop, 9)[:, None]}
 
     def mean(deviation: Array | float) -> Array:
         return (_WEIGHTS * evaluate(rate, values | {noise: deviation * _LEVELS})).sum(axis=0)

@@ -77,10 +77,11 @@ def advance(
                 middle, is_cut = 0.5 * (t + end), cuts[next_cuts[point]] < end
                 while t < end:
                     limit = middle if HALVED and t < middle * (1 - SAME_TIME) else end
-                    while cuts[next_cuts[point]] <= t * (1 + SAME_TIME):
-                        next_cuts[point] += 1
-                    if cuts[next_cuts[point]] < limit * (1 - SAME_TIME):
-                        limit = cuts[next_cuts[point]]
+                    if is_cut:
+                        while cuts[next_cuts[point]] <= t * (1 + SAME_TIME):
+                            next_cuts[point] += 1
+                        if cuts[next_cuts[point]] < limit * (1 - SAME_TIME):
+                            limit = cuts[next_cuts[point]]
                     until = next_jump(t, next_stop(t, limit, stops[point]), fixed)
                     inspect = step % INSPECT_EVERY == 0 or is_cut or jumps_at(t, fixed)
                     until = end_of_piece(work, fixed, t, until, length, inspect)

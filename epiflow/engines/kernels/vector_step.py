@@ -106,6 +106,8 @@ def take_step(
 def part_count(work: Array, duration: float) -> int:
     """An empty compartment counts only if, once entered, it would empty within the step."""
     spans = work[FASTEST_ANYWHERE] * duration
+    if spans < LONGEST_PART:
+        return 1
     spans = (spans if spans > 1 else work[FASTEST] * duration) / LONGEST_PART
     if spans > 4 * MOST_PARTS:
         return FEW_PARTS  # no number would do, and the runs are flagged
@@ -158,8 +160,8 @@ def advance_pack(work: Array, lane: int, stages: tuple[Values, ...], t: float, h
 def inspect_runs(work: Array, now: Values, duration: float) -> None:
     """Note the block's fastest rates of change. Flag the runs that no number of parts can follow,
     or in which the drift plus two sigmas of noise change a compartment e-fold in a step."""
-    fastest, anywhere_fastest = FASTEST + pack_at(0), FASTEST_ANYWHERE + pack_at(0)
-    work[fastest] = work[anywhere_fastest] = 0.0
+    work[FASTEST + pack_at(0)] = 0.0
+    fastest = anywhere_fastest = work[FASTEST + pack_at(0)]
     for first in range(0, LANES, WIDTH):
         lane = pack_at(first)
         x = flushed(load(work, lane))
@@ -168,8 +170,12 @@ def inspect_runs(work: Array, now: Values, duration: float) -> None:
         too_noisy = smaller(duration * drift, 0.5) + 2 * math.sqrt(duration) * diffusion > 1
         too_fast = duration * larger(drift, latent) > 4 * MOST_PARTS * LONGEST_PART
         work[COARSE_ROW * PITCH + lane] += too_noisy | too_fast
-        for cell, rate in ((fastest, drift), (anywhere_fastest, latent)):
-            work[cell] = larger(work[cell], select(rate < 1e9 / duration, rate, 0.0))
+        fastest = select((drift > fastest) & (drift < 1e9 / duration), drift, fastest)
+        is_faster = (latent > anywhere_fastest) & (latent < 1e9 / duration)
+        anywhere_fastest = select(is_faster, latent, anywhere_fastest)
+    work[FASTEST + pack_at(0)], work[FASTEST_ANYWHERE + pack_at(0)] = fastest, anywhere_fastest
+    most = most_anywhere = 0.0
     for i in range(WIDTH):
-        work[FASTEST] = max(work[FASTEST], work[FASTEST + i])
-        work[FASTEST_ANYWHERE] = max(work[FASTEST_ANYWHERE], work[FASTEST_ANYWHERE + i])
+        most = max(most, work[FASTEST + i])
+        most_anywhere = max(most_anywhere, work[FASTEST_ANYWHERE + i])
+    work[FASTEST], work[FASTEST_ANYWHERE] = most, most_anywhere
