@@ -98,7 +98,7 @@ class RandomModel:
             if next(budget, None) is None:
                 raise TimeoutError
             scope.update(zip(NAMES, y.tolist(), strict=True))
-            scope["t"] = min(max(t, inside[0]), inside[1])
+            scope["t"] = float(min(max(t, inside[0]), inside[1]))
             return np.array([rate_of(code) for code in rates]) @ changes
 
         state, found = [point["N"] - point["C0"], 0, point["C0"], 0], {}

@@ -87,7 +87,8 @@ def take_step(
         if HANDS_OVER and ((stuck and is_forced) or is_stiff(x, stages[0], end - start, attempts)):
             work[STIFF_ROW], x = 1, plus(x, math.nan, x)
             break
-        leaps = THRESHOLDS > 0 and leap(x, new, SILENCE, stages) >= 2
+        # An implicit piece never looks at its last state, so it could miss a plain threshold too.
+        leaps = THRESHOLDS > 0 and leap(x, new, SILENCE, stages) >= (2 if HANDS_OVER else 1)
         if not is_forced and (not error <= 1 or leaps or blurred(work, seen)):
             wanted = h / 4
             continue
