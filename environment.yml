@@ -7,6 +7,8 @@ channels:
 dependencies:
   - python>=3.11
   - pip
+  - babel>=2.14
+  - epiweeks>=2.3
   - matplotlib>=3.10
   - netcdf4>=1.7.2
   - numba>=0.64

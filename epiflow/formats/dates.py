@@ -1,19 +1,22 @@
 """Dates as people write them. The time of day is dropped."""
 
+import functools
 import re
+import unicodedata
 from collections.abc import Mapping
 from datetime import date
 
 from epiflow.errors import EpiflowError
+from epiflow.formats.calendar_words import month_number
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME_OF_DAY = re.compile(r"(?<=\d)(t|,? +)\d{1,2}:\d\d.*")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? +")
-_THREE_PARTS = re.compile(r"(\d{1,4})[-/.] ?(\d{1,2})[-/.] ?(\d{1,4})\.?")
+_THREE_PARTS = re.compile(r"(\d{1,4}) ?[-/.年년] ?(\d{1,2}) ?[-/.月월] ?(\d{1,4}) ?[.日일]?")
 # Where the year, the month and the day stand.
 _ORDERS = {"day_first": (2, 1, 0), "month_first": (2, 0, 1), "year_first": (0, 1, 2)}
 
 
+@functools.lru_cache(maxsize=4096)
 def is_date(text: str) -> bool:
     return any(_read(text, order) for order in _ORDERS)
 
@@ -49,10 +52,11 @@ def _all(reading: Mapping[str, date | None]) -> dict[str, date]:
 
 
 def _read(text: str, order: str) -> date | None:
+    text = unicodedata.normalize("NFKC", text)
     text = _WEEKDAY.sub("", _TIME_OF_DAY.sub("", " ".join(text.lower().lstrip("'").split())))
     try:
-        if week := re.fullmatch(r"(\d{4})[- ]?w(\d{1,2})", text):
-            return date.fromisocalendar(int(week[1]), int(week[2]), 7)
+        if week := re.fullmatch(r"(\d{4})-?w(\d\d)-?([1-7])", text):
+            return date.fromisocalendar(*map(int, week.groups()))
         year, month, day = _parts(text, order)
         century = 0 if len(year) == 4 else 1900 if int(year) > 68 else 2000
         return date(century + int(year), int(month), int(day)) if len(year) in (2, 4) else None
@@ -67,7 +71,6 @@ def _parts(text: str, order: str) -> tuple[str, ...]:
         if len(match[1]) == 4:
             return match.groups()
         return tuple(match.groups()[i] for i in _ORDERS[order])
-    [month] = re.findall(r"[a-z]{3,}", text)
     day, year = re.findall(r"\d+", text)
     day, year = (year, day) if len(day) == 4 else (day, year)
-    return year, str(_MONTHS.index(month[:3]) + 1), day
+    return year, str(month_number(text)), day

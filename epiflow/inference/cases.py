@@ -1,87 +1,147 @@
-"""From a table, long or wide, to one count per date for each column that is wanted."""
+"""From a table, long or wide, to one count per period for each column that is wanted."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
-from typing import TypeAlias
-
-import numpy as np
 
 from epiflow.errors import EpiflowError, located, unknown
-from epiflow.formats.dates import is_date, parse_dates
-from epiflow.formats.numbers import parse_numbers
+from epiflow.formats.dates import is_date
+from epiflow.formats.numbers import Marks, parse_counts
+from epiflow.formats.periods import Hints, is_period, read_timeline
 from epiflow.formats.tables import Row, find_column, folded, read_table
+from epiflow.inference.case_layout import (
+    check_no_wrap,
+    split_header,
+    stacked,
+    time_columns,
+    time_texts,
+)
 from epiflow.inference.config import DataOptions
-
-# Counts by day number. NaN is missing.
-Counts: TypeAlias = dict[float, float]
-
-_SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal()
-_SPREADSHEET_DAYS = (20_000, 80_000)
-_ROWS_SEARCHED = 100
+from epiflow.inference.tallies import Counts, Groups, added, check_repeats, check_totals, total
 
 
 class CaseFile:
     def __init__(self, path: Path, options: DataOptions, columns: Sequence[str]) -> None:
         self._options = options
-        names = [*filter(None, [options.date]), *options.where, *columns]
+        dated = [options.date] if isinstance(options.date, str) else options.date or []
+        names = [*dated, *options.where, *columns]
         values = [value for wanted in options.where.values() for value in wanted]
         self._table = read_table(path, [*names, *values], options.encoding, options.sheet)
-        self._header, rows = _split(self._table.rows, names)
-        self._is_wide = _heads_dates(self._header)
-        # Whether days are dates, numbered as ordinals, rather than the model's own times.
-        self.is_dated = True
-        if self._is_wide:
-            headings = [cell for cell in self._header.cells if is_date(cell)]
-            self._days = self._parse_days(dict.fromkeys(headings, self._header.line))
+        self._header, rows, self._wide = split_header(
+            self._table.rows, names, numbered=bool(options.period and not dated)
+        )
+        # For the user: the rows that are not used, and what may have been misread.
+        self.left_out: list[str] = []
+        self.doubts: list[str] = []
+        if self._wide and dated and folded(dated[0]) in map(folded, self._header.cells):
+            self._header, rows, self._wide = stacked(self._header, rows, self._wide, dated[0])
+            options = (
+                options.model_copy(update={"date": self._header.cells[-2]})
+                if not self._wide
+                else options
+            )
+        self._time_columns = self._wide or time_columns(self._header, rows, options.date)
+        self.heading = " ".join(
+            self._header.cells[i] for i in self._time_columns * (not self._wide)
+        )
+        # The text of each row's time, by the row's identity.
+        self._times: dict[int, str] = {}
+        if self._wide:
+            lines = {self._header.cells[i]: self._header.line for i in self._wide}
         else:
-            self._date_column = self._find_date_column(rows)
             rows = self._without_notes(rows)
-            self._days = self._parse_days({x.cell(self._date_column): x.line for x in rows[::-1]})
+            lines = {}
+            for row in rows:
+                lines.setdefault(self._times[id(row)], row.line)
+        is_plain = (options.origin or "x").replace(".", "", 1).isdecimal() and len(
+            options.origin or ""
+        ) != 8
+        hints = Hints(
+            self.heading,
+            options.period,
+            options.weeks,
+            options.dates,
+            self._table.has_decimal_points,
+            is_plain,
+        )
+        self.timeline = read_timeline(lines, hints)
         self._rows = self._selected(rows)
+        used = list(lines) if self._wide else [self._times[id(row)] for row in self._rows]
+        periods = self.timeline.periods
+        # Where each period that says so starts, by its end.
+        self.starts = {x.end: x.start for x in periods.values() if x.start is not None}
+        self._labels = {x.end: text for text, x in periods.items()}
+        unit = self.timeline.unit
+        if not self.timeline.is_dated and (unit or options.rows != "count"):
+            numbers = [periods[text].end for text in used]
+            check_no_wrap(numbers, unit, self._header, self._rows * (not self._wide), self.heading)
 
-    def counts(self, name: str) -> Counts:
-        """Of a column, or of a sum such as `recovered + dead`."""
-        known = {
-            folded(x) for row in [self._header, *self._rows * self._is_wide] for x in row.cells
-        }
-        if "+" in name and folded(name) not in known:
-            return total([self.counts(part) for part in name.split("+")])
-        entries = self._wide_entries(name) if self._is_wide else self._long_entries(name)
-        mark = {"point": ".", "comma": ","}.get(self._options.decimal or "")
-        with located(name):
-            cells = [(row.line, text) for _, row, text in entries]
-            values = parse_numbers(cells, mark, self._table.has_decimal_points)
-        by_day = defaultdict(list)
+    def counts(self, name: str, are_new: bool) -> Counts:
+        """Of a column, or of a sum such as `recovered + dead`. They `are_new` in each period."""
+        rows = [self._header, *self._rows * bool(self._wide)]
+        if "+" in name and folded(name) not in {folded(x) for row in rows for x in row.cells}:
+            return total([self.counts(part, are_new) for part in name.split("+")])
+        entries, options = self._entries(name), self._options
+        if options.rows == "count":
+            values = self._tallies(name, [text for _, _, text in entries])
+        else:
+            check_repeats(entries, self._header, self._wide, options.rows == "sum", self.shown)
+            mark = {"point": ".", "comma": ","}.get(options.decimal or "")
+            marks = Marks(options.missing or (), options.zero or ())
+            with located(name):
+                cells = [(row.line, text) for _, row, text in entries]
+                values = parse_counts(cells, mark, self._table.has_decimal_points, marks).tolist()
+        groups: Groups = defaultdict(list)
         for (day, row, _), value in zip(entries, values, strict=True):
-            by_day[day].append((row, value))
-        self._check_repeats(by_day)
-        # Where nearly every date has the same rows, one that is absent is missing, not zero.
-        sizes = Counter(map(len, by_day.values()))
-        usual = next((n for n, dates in sizes.items() if dates > 0.6 * len(by_day)), 0)
-        return {
-            day: float(sum(x for _, x in group)) if len(group) >= usual else np.nan
-            for day, group in sorted(by_day.items())
-        }
+            groups[day].append((row, value))
+        if options.rows == "count":
+            return added(groups, absent_is_zero=True)[0]
+        counted = [] if self._wide else [find_column(self._header, name)]
+        check_totals(groups, self._header, {*self._time_columns, *counted})
+        # A publisher who writes no zeros leaves their rows out.
+        is_zero = options.absent == "zero" or (not options.absent and are_new and 0 not in values)
+        counts, short = added(groups, is_zero)
+        if short and is_zero and not options.absent:
+            self.doubts.append(
+                f"{name}: dates with fewer rows than the rest: {short}; the absent rows count as "
+                "zero, so set `absent: zero` to confirm that, or `absent: missing`"
+            )
+        return counts
 
     def shown(self, day: float) -> str:
-        return str(date.fromordinal(int(day))) if self.is_dated else f"t = {day:g}"
+        if day in self._labels and (day in self.starts or self.timeline.unit in ("week", "month")):
+            label = self._labels[day]
+            return (
+                f"{self.timeline.unit} {label}" if self.timeline.unit and label.isdigit() else label
+            )
+        return str(date.fromordinal(int(day))) if self.timeline.is_dated else f"t = {day:g}"
 
     def day_of(self, text: str) -> float:
-        """Of a date in the config."""
-        try:
-            return parse_dates({text: 0})[text].toordinal() if self.is_dated else float(text)
-        except ValueError:
-            example = "a date as in 2020-03-31" if self.is_dated else "a number, as in the file"
-            raise EpiflowError(f"write {example}, not {text!r}") from None
+        """Of a date in the config. A week or a month stands for its end."""
+        is_dated = self.timeline.is_dated
+        is_part = is_period(text) or text.isdigit()
+        hints = self.timeline.hints._replace(order=None, plain_origin=False)
+        if "year" in self.timeline.description or is_date(text):
+            hints = hints._replace(period=None if is_date(text) else "year")
+        elif "month" in self.timeline.description or hints.weeks:
+            hints = hints._replace(period="week" if hints.weeks else "month")
+        with suppress(ValueError):
+            if not is_dated:
+                return float(text)
+            if is_part and (own := read_timeline({text: 0}, hints)).is_dated:
+                return own.periods[text].end
+        example = "a date as in 2020-03-31" if is_dated else "a number, as in the file"
+        raise EpiflowError(f"write {example}, not {text!r}")
 
-    def _long_entries(self, name: str) -> list[tuple[float, Row, str]]:
-        column = find_column(self._header, name)
-        return [(self._days[x.cell(self._date_column)], x, x.cell(column)) for x in self._rows]
-
-    def _wide_entries(self, name: str) -> list[tuple[float, Row, str]]:
-        dated = {i: self._days[x] for i, x in enumerate(self._header.cells) if x in self._days}
+    def _entries(self, name: str) -> list[tuple[float, Row, str]]:
+        """The end of the period, the row and the cell of each count."""
+        periods = self.timeline.periods
+        if not self._wide:
+            column = find_column(self._header, name)
+            return [(periods[self._times[id(x)]].end, x, x.cell(column)) for x in self._rows]
+        dated = {i: periods[self._header.cells[i]].end for i in self._wide}
 
         def labels(row: Row) -> list[str]:
             return [cell for i, cell in enumerate(row.cells) if i not in dated]
@@ -89,59 +149,50 @@ class CaseFile:
         rows = [row for row in self._rows if folded(name) in map(folded, labels(row))]
         if not rows and folded(name) != "value":
             known = dict.fromkeys(
-                x for row in self._rows[:300] for x in labels(row) if x[:1].isalpha()
+                x for row in self._rows[:300] for x in labels(row) if any(map(str.isalpha, x))
             )
             cure = "; for the rows that `where` keeps, write `value`"
             raise EpiflowError(unknown("row", name, known)[:300] + cure)
-        return [(day, row, row.cell(i)) for row in rows or self._rows for i, day in dated.items()]
+        # A footnote has no counts.
+        rows = rows or [row for row in self._rows if any(map(row.cell, dated))]
+        return [(day, row, row.cell(i)) for row in rows for i, day in dated.items()]
 
-    def _find_date_column(self, rows: list[Row]) -> int:
-        if self._options.date:
-            return find_column(self._header, self._options.date)
-        sample, cells = rows[:9], self._header.cells
-        found = [
-            i
-            for i in range(len(cells))
-            if 2 * sum(is_date(x.cell(i)) for x in sample) > len(sample)
-        ]
-        if len(found) != 1:
-            raise EpiflowError(f"{len(found)} columns hold dates; name the one to use under `date`")
-        return found[0]
+    def _tallies(self, name: str, cells: list[str]) -> list[float]:
+        if self._wide:
+            raise EpiflowError("a wide table is no line list; remove `rows: count`")
+        if blank := cells.count(""):
+            self.left_out.append(f"rows in which {name} is blank: {blank:,}")
+        kinds = sorted(set(cells) - {""})
+        if 1 < len(kinds) <= 4 and len(cells) > 2 * len(kinds) and not is_period(kinds[0]):
+            self.doubts.append(
+                f"{name}: {', '.join(kinds)} all count as one case; to count only some, use `where`"
+            )
+        return [float(bool(cell)) for cell in cells]
 
     def _without_notes(self, rows: list[Row]) -> list[Row]:
         """Repeated headers go, and so does text before the first date and after the last."""
         rows = [row for row in rows if row.cells != self._header.cells]
-        texts = [row.cell(self._date_column) for row in rows]
-        dated = [i for i, text in enumerate(texts) if text[:1].isdigit() or is_date(text)]
+        texts = time_texts(self._header, rows, self._time_columns) if rows else []
+        self._times = {id(row): text for row, text in zip(rows, texts, strict=True)}
+        is_time = {text: text[:1].isdigit() or is_period(text) for text in set(texts)}
+        dated = [i for i, text in enumerate(texts) if is_time[text]]
         if not dated:
-            raise EpiflowError(f"the column {self._options.date!r} holds no dates; correct `date`")
-        rows = rows[dated[0] : dated[-1] + 1]
+            raise EpiflowError(f"the column {self.heading!r} holds no dates; correct `date`")
+        kept = rows[dated[0] : dated[-1] + 1]
+        if self._options.rows == "count":
+            kept = [rows[i] for i in dated]  # not every case has a known date
+        if lost := sorted({row.line for row in rows} - {row.line for row in kept}):
+            self.left_out.append(f"rows without a date: {len(lost):,}, from line {lost[0]} on")
         width = len(self._header.cells)
-        if long := next((row for row in rows if any(row.cells[width:])), None):
+        if long := next((row for row in kept if any(row.cells[width:])), None):
             raise EpiflowError(
                 f"line {long.line} has more cells than the header; put quotes around any cell that "
                 "holds the separator"
             )
-        return rows
-
-    def _parse_days(self, lines: dict[str, int]) -> dict[str, float]:
-        if any(map(is_date, lines)):
-            dates = parse_dates(lines, self._options.dates)
-            return {text: day.toordinal() for text, day in dates.items()}
-        cells = [(line, text) for text, line in lines.items()]
-        numbers = parse_numbers(cells, None, self._table.has_decimal_points)
-        if np.isnan(numbers).any():
-            raise EpiflowError(f"line {cells[np.isnan(numbers).argmax()][0]} has no date; add it")
-        if ((numbers > 190_000) & (numbers < 210_000)).all():
-            raise EpiflowError(
-                f"{cells[0][1]} could be a week or a month; write 2020-W09 or 2020-03-01"
-            )
-        low, high = _SPREADSHEET_DAYS
-        self.is_dated = bool(((low < numbers) & (numbers < high)).all())
-        days = np.floor(numbers) + _SPREADSHEET_EPOCH if self.is_dated else numbers
-        return dict(zip(lines, days.tolist(), strict=True))
+        return kept
 
     def _selected(self, rows: list[Row]) -> list[Row]:
+        before = len(rows)
         for name, wanted in self._options.where.items():
             column = find_column(self._header, name)
             present = {cell: _comparable(cell) for cell in {row.cell(column) for row in rows}}
@@ -150,37 +201,9 @@ class CaseFile:
                     raise EpiflowError(unknown(f"value of {name}", value, sorted(present))[:400])
             accepted = set(map(_comparable, wanted))
             rows = [row for row in rows if present[row.cell(column)] in accepted]
+        if len(rows) < before:
+            self.left_out.append(f"rows that `where` does not keep: {before - len(rows):,}")
         return rows
-
-    def _check_repeats(self, by_day: dict[float, list[tuple[Row, float]]]) -> None:
-        repeated = {day: group for day, group in by_day.items() if len(group) > 1}
-        if repeated and self._options.rows == "one":
-            day, ((first, _), (second, _), *_) = next(iter(repeated.items()))
-            differing = [
-                f"{name}: {first.cell(i)}"
-                for i, name in enumerate(self._header.cells)
-                if first.cell(i) != second.cell(i) and not is_date(name)
-            ]
-            cure = "they are the same, so remove one"
-            if differing:
-                cure = (
-                    f"choose with `where`, as in {{{differing[0]}}}, or add them with `rows: sum`"
-                )
-            lines = f"lines {first.line} and {second.line}"
-            raise EpiflowError(f"{self.shown(day)} has several rows, such as {lines}; {cure}")
-        groups = [np.array([x for _, x in group]) for group in repeated.values()]
-        telling = [2 * x.max() == x.sum() for x in groups if (x > 0).sum() > 2]
-        if len(telling) > 2 and np.mean(telling) > 0.9:
-            raise EpiflowError(
-                "one row of each date is the total of the others, so `rows: sum` would count "
-                "everyone twice; choose rows with `where`"
-            )
-
-
-def total(parts: Sequence[Counts]) -> Counts:
-    """Missing wherever a part is."""
-    days = sorted(set().union(*parts))
-    return {day: sum(part.get(day, np.nan) for part in parts) for day in days}
 
 
 def _comparable(text: str) -> str | float:
@@ -188,22 +211,3 @@ def _comparable(text: str) -> str | float:
         return float(text) if text[-1:].isdigit() else folded(text)
     except ValueError:
         return folded(text)
-
-
-def _heads_dates(row: Row) -> bool:
-    dates = sum(map(is_date, row.cells))
-    return dates >= 3 and 2 * dates >= sum(map(bool, row.cells))
-
-
-def _split(rows: list[Row], names: Sequence[str]) -> tuple[Row, list[Row]]:
-    """The header, and the rows below it. Titles above it are left out."""
-    wanted = {folded(part) for name in names for part in (name, *name.split("+"))}
-
-    def likeness(row: Row) -> tuple[bool, int, bool]:
-        cells = [folded(cell) for cell in row.cells if cell]
-        return _heads_dates(row), len(wanted.intersection(cells)), len(cells) > 1
-
-    if len(rows) < 2:
-        raise EpiflowError("the file holds no table; it needs a header and rows below it")
-    header = max(rows[:-1][:_ROWS_SEARCHED], key=likeness)
-    return header, rows[rows.index(header) + 1 :]

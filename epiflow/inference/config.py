@@ -1,8 +1,8 @@
 """The keys of a fit."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from epiflow.model.schema import Formula
 from epiflow.model.validation import (
@@ -15,7 +15,21 @@ from epiflow.model.validation import (
     Seed,
     Text,
     Texts,
+    as_list,
 )
+
+
+def _unless_absent() -> Any:
+    """An optional key that is no part of a fit's name until it is given, so stored fits stay."""
+    return Field(None, exclude_if=lambda value: value is None)
+
+
+def _marks(value: Any) -> Any:
+    """YAML reads `null`, which some files write for nothing, as no value."""
+    return ["null" if x is None else x for x in as_list(value)]
+
+
+Marks = Annotated[list[Text], BeforeValidator(_marks, json_schema_input_type=str | list[Any])]
 
 
 class DataOptions(Schema):
@@ -25,8 +39,15 @@ class DataOptions(Schema):
 
     path: Text
     """From the project's folder or the config's."""
-    date: Text | None = None
-    """The column of dates, or of plain times. By default the one column that holds dates."""
+    date: Text | Annotated[list[Text], Field(min_length=1, max_length=3)] | None = None
+    """The column of dates, weeks, months, years or plain times; or several, as in `[YEAR, WEEK]` or
+    `[first_day, last_day]`. By default the one that looks so."""
+    period: Literal["day", "week", "month", "quarter", "year"] | None = _unless_absent()
+    """What that column counts, if it does not say: the unit of plain numbers, or whether 2020-10 is
+    a week or a month. With `month` or longer, a date stands for the whole of its period."""
+    weeks: Literal["iso", "epi"] | None = _unless_absent()
+    """`iso` weeks run from Monday, and `epi` weeks (MMWR) from Sunday. By default `iso`, unless the
+    heading or a week 53 shows otherwise."""
     where: dict[Text, Texts] = {}
     """Keep the rows that have this value, or one of these, in each of these columns."""
     origin: Text | None = None
@@ -36,14 +57,24 @@ class DataOptions(Schema):
     until: Text | None = None
     """The last date to use."""
     dated: Literal["end", "start"] = "end"
-    """Whether a report of incidence bears the date at the end of its interval, or at the start."""
+    """Whether a report of incidence bears the date at the end of its interval, or at the start.
+    Weeks and months need no such key."""
     interval: Positive | None = None
-    """The days that one report of incidence covers. By default the commonest gap
-    between dates."""
+    """The days that one report of incidence covers, or the numbers if times are numbers. By default
+    its week or month, or else the time since the row before."""
     days_per_unit: Positive | None = None
-    """The length of the model's unit of time, if that is neither `day` nor `week`."""
-    rows: Literal["one", "sum"] = "one"
-    """`sum` adds up the rows that share a date."""
+    """The days in the model's unit of time, if that is not `day`, `week`, `month` or `year`."""
+    rows: Literal["one", "sum", "count"] = "one"
+    """`sum` adds up the rows that share a date. `count` tallies a line list: the rows in which the
+    matched column is filled."""
+    absent: Literal["missing", "zero", "carried"] | None = _unless_absent()
+    """What a row that is not there means. `carried`: its cases are in the next report. By default
+    missing, but zero in a line list, and within a sum of new cases whose file shows no zeros."""
+    missing: Marks | None = _unless_absent()
+    """Marks that mean a count is unknown, such as `["<5", x]`. Blanks, `-` and `NA` always do,
+    unless they are under `zero`."""
+    zero: Marks | None = _unless_absent()
+    """Marks that mean 0, such as `[blank, "-"]`."""
     dates: Literal["day_first", "month_first", "year_first"] | None = None
     """Needed only if no date shows the order."""
     decimal: Literal["point", "comma"] | None = None

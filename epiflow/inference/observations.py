@@ -1,25 +1,22 @@
 """Counts on the model's clock, with notes on what was missing or revised."""
 
-import statistics
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import pairwise
 from math import isnan
 from pathlib import Path
-from typing import NamedTuple
 
 from epiflow.errors import EpiflowError, located
-from epiflow.inference.cases import CaseFile, total
+from epiflow.formats.calendar_words import words
+from epiflow.formats.periods import DAYS_IN
+from epiflow.inference.cases import CaseFile
 from epiflow.inference.config import DataOptions, Match
+from epiflow.inference.readback import readback
+from epiflow.inference.reports import Report, reports_of, usual_gap
+from epiflow.inference.tallies import total
 
-
-class Report(NamedTuple):
-    """A count at `end`; or, if `start` is earlier, over the time between them."""
-
-    start: float
-    end: float
-    cases: float
+_WORDS_FOR_START = ("start", "begin", "commenc", "debut", "inicio", "inizio")
 
 
 @dataclass
@@ -28,44 +25,59 @@ class Observations:
     origin: str = ""
     days_per_unit: float = 1.0
     notes: list[str] = field(default_factory=list)
+    # What may have been misread, each with the key that settles it.
+    doubts: list[str] = field(default_factory=list)
+    # What was read, for `epiflow plan`. It tells of rows that are not used, so it names no fit.
+    summary: list[str] = field(default_factory=list)
 
 
 def read_observations(
     path: Path,
     options: DataOptions,
     match: Mapping[str, Match],
-    days_per_unit: float | None,
+    model_days: float | None,
     running_totals: set[str],
+    has_units: bool = True,
 ) -> Observations:
-    """`running_totals` are the keys of `match` that can only grow."""
+    """`model_days` is the length of the model's unit of time, which is a day unless it `has_units`.
+
+    `running_totals` are the keys of `match` that can only grow."""
     with located(source=str(path)):
         file = CaseFile(path, options, [name for x in match.values() for name in x.column])
-        counts = {key: total([file.counts(name) for name in x.column]) for key, x in match.items()}
-    limits = {}
+        found = {}
+        for key, how in match.items():
+            are_new = how.kind == "incidence" and not how.cumulative
+            counts = total([file.counts(name, are_new) for name in how.column])
+            found[key] = reports_of(counts, how, options, file)
+            if are_new:
+                file.doubts += _doubts(found[key], how, options, file)
+    limits, is_dated = {}, file.timeline.is_dated
     for key in ("origin", "since", "until"):
         if (text := getattr(options, key)) is not None:
             with located("data", key):
                 limits[key] = file.day_of(text)
-    if file.is_dated and not days_per_unit:
-        raise EpiflowError(
-            "say how many days the model's unit of time has", "data", "days_per_unit"
-        )
-    unit = (days_per_unit if file.is_dated else options.days_per_unit) or 1.0
+    with located("data"):
+        unit = _unit(file, options, model_days, has_units)
     since, until = limits.get("since", -1e300), limits.get("until", 1e300)
-    found = {key: _reports(counts[key], how, options) for key, how in match.items()}
     # Blank cells count here, so that one in the first row does not move t = 0.
     first = min((x.start for each in found.values() for x in each if x.end >= since), default=1)
-    origin = limits.get("origin", first if file.is_dated else 0)
-    reports, notes = {}, []
+    origin = limits.get("origin", first if is_dated else 0)
+    reports, notes, summary = {}, [], []
     for key, how in match.items():
         is_total = key in running_totals and how.kind == "level"
         used = [x for x in found[key] if since <= x.end <= until and x.start >= origin]
         with located("match", key):
             reports[key], remarks = _vetted(used, how, is_total, file)
-        if any(x.start < origin <= x.end and x.end - x.start > 1 for x in found[key]):
+        cut = [x for x in found[key] if x.start < origin <= x.end and x.end - x.start > 1]
+        if cut and not file.starts:
             remarks.append(
                 "the report that starts before t = 0 is left out; if dates mark the start of "
                 "each report, set `dated: start`"
+            )
+        elif cut and cut[0].end > origin:
+            remarks.append(
+                f"{file.shown(cut[0].end)} starts before t = 0 and is left out; to keep it, set "
+                f"`origin: {date.fromordinal(int(cut[0].start))}`"
             )
         earlier = [x.cases for x in found[key] if x.end <= origin and not isnan(x.cases)]
         if is_total and earlier and earlier[-1]:
@@ -75,33 +87,61 @@ def read_observations(
                 f"the total at t = 0, {earlier[-1]:g}, is subtracted, as the model's is 0"
             )
         notes += [f"{' + '.join(how.column)}: {remark}" for remark in remarks]
+        summary += readback(" + ".join(how.column), found[key], used, reports[key], options, file)
     on_clock = {
         key: [Report((start - origin) / unit, (end - origin) / unit, n) for start, end, n in found]
         for key, found in reports.items()
     }
-    shown = str(date.fromordinal(int(origin))) if file.is_dated else ""
-    return Observations(on_clock, shown, unit, notes)
+    shown = str(date.fromordinal(int(origin))) if is_dated else ""
+    zero = f"the end of {shown}" if is_dated else f"{origin:g} in the file"
+    summary = [f"times are {file.timeline.description}; t = 0 is {zero}", *summary]
+    summary += [f"left out: {x}" for x in dict.fromkeys(file.left_out)]
+    return Observations(on_clock, shown, unit, notes, list(dict.fromkeys(file.doubts)), summary)
 
 
-def _reports(counts: Mapping[float, float], how: Match, options: DataOptions) -> list[Report]:
-    if how.kind == "level":
-        return [Report(day, day, count) for day, count in counts.items()]
-    if how.cumulative:
-        known = [(day, count) for day, count in counts.items() if not isnan(count)]
-        return [Report(start, end, b - a) for (start, a), (end, b) in pairwise(known)]
-    # Rows that are blank between weekly reports are no reports.
-    known_days = [day for day, count in counts.items() if not isnan(count)]
-    length = options.interval or _usual_gap(known_days)
-    # A report starts where the one before it ended, if that is about right: months differ.
-    starts = {b: a for a, b in pairwise(known_days) if abs(b - a - length) < 0.11 * length}
-    if options.dated == "start":
-        ends = {a: b for b, a in starts.items()}
-        return [Report(day, ends.get(day, day + length), count) for day, count in counts.items()]
-    return [Report(starts.get(day, day - length), day, count) for day, count in counts.items()]
+def _unit(file: CaseFile, options: DataOptions, model_days: float | None, has_units: bool) -> float:
+    """The model's unit of time, in the numbers of the file's timeline."""
+    given, counted = options.days_per_unit, file.timeline.unit
+    if not file.timeline.is_dated:
+        if counted in (None, "day") and (
+            given or counted is None or not has_units or not model_days
+        ):
+            return given or 1.0
+        if not (has_units or given or options.period):
+            file.doubts.append(
+                f"the file counts {counted}s and the model names no unit of time, so that is taken "
+                f"to be a {counted}; give time.units in the model, or set `period: {counted}` if "
+                "it is a day"
+            )
+            return 1.0
+        if given and has_units and model_days not in (None, given):
+            raise EpiflowError(
+                f"this is the length of the model's unit of time, which is {model_days:g}; remove "
+                f"it, and give the column's unit as `period: {counted}`",
+                "days_per_unit",
+            )
+    if not (days := given or model_days):
+        raise EpiflowError("say how many days the model's unit of time has", "days_per_unit")
+    return days / DAYS_IN[counted or "day"]
 
 
-def _usual_gap(days: list[float]) -> float:
-    return min(statistics.multimode(round(b - a, 9) for a, b in pairwise(days)), default=1.0)
+def _doubts(reports: list[Report], how: Match, options: DataOptions, file: CaseFile) -> list[str]:
+    name, doubts = " + ".join(how.column), []
+    changes = [b - a for a, b in pairwise(x.cases for x in reports if not isnan(x.cases))]
+    rises, falls = sum(x > 0 for x in changes), sum(x < 0 for x in changes)
+    # A running total may be revised downward now and then.
+    if rises >= 5 and falls <= rises // 30 and options.rows != "count":
+        doubts.append(
+            f"{name}: these new cases {'hardly ever' if falls else 'never'} fall; if they are a "
+            "running total, set `cumulative: true`"
+        )
+    says_start = any(x.startswith(_WORDS_FOR_START) for x in words(file.heading))
+    is_long = reports[0].end - reports[0].start > 1
+    if says_start and is_long and not file.starts and "dated" not in options.model_fields_set:
+        doubts.append(
+            f"{file.heading} is taken as the end of each report; set `dated: start` or `dated: end`"
+        )
+    return doubts
 
 
 def _vetted(
@@ -117,8 +157,12 @@ def _vetted(
             "a transition's name stands for its running total, but these counts often fall; for "
             f"new cases write {{column: {how.column[0]}, as: incidence}}"
         )
-    gap = _usual_gap([x.end for x in known])
+    gap = usual_gap([x.end for x in known])
     missing = round((known[-1].end - known[0].end) / gap) + 1 - len(known)
+    if how.kind == "incidence" and not how.cumulative:
+        missing = sum(
+            max(0, round((b.start - a.end) / (b.end - b.start))) for a, b in pairwise(known)
+        )
     remarks = [f"blank or absent reports are left out: {missing}"] * (missing > 0)
     for found, what in (
         ([x for x in known if x.cases < 0], "negative counts, as after a revision, are left out"),

@@ -15,8 +15,10 @@ from epiflow.engines.task import Task
 from epiflow.engines.work_space import layout_of
 from epiflow.errors import EpiflowError, located
 from epiflow.files import digest, find_file
+from epiflow.formats.periods import DAYS_IN
 from epiflow.inference.config import FitConfig
-from epiflow.inference.observations import Observations, Report, read_observations
+from epiflow.inference.observations import Observations, read_observations
+from epiflow.inference.reports import Report
 from epiflow.inference.scales import nears_zero
 from epiflow.measures.clock import Clock
 from epiflow.measures.series import Series
@@ -31,7 +33,7 @@ REVISION = "eb1d543c0065f5d36c73be63a6e4fc09"
 CYCLE = "counts"
 # A rate times the step, up to which revision 1 of `ode` kept up.
 _STIFF = 2500
-_DAYS = {"": 1.0, "d": 1.0, "day": 1.0, "week": 7.0}
+_DAYS = {"": 1.0, "d": 1.0, **DAYS_IN}
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,11 @@ class Problem:
         keys = self.config.model_dump(mode="json")
         numerics = [solver.key, repr(self.model.defaults)] if solver and self.model else []
         numerics += ["stretched ranges"] * stretched
-        return digest([keys, numerics, asdict(self.observations), REVISION])
+        seen = asdict(self.observations)
+        del seen["summary"]
+        if not seen["doubts"]:
+            del seen["doubts"]  # as before there were any, so that stored fits keep their names
+        return digest([keys, numerics, seen, REVISION])
 
     def _solver(self) -> Task:
         """The task, at the first revision of `ode` that solved it rightly all over the ranges."""
@@ -180,9 +186,10 @@ def _observations(config: FitConfig, model: Model | None, folders: Sequence[Path
         if how.cumulative and how.kind != "incidence":
             raise EpiflowError("`cumulative` goes with `as: incidence`; add that", "match", key)
     units = model.file.time.units.lower().removesuffix("s") if model else ""
-    days = config.data.days_per_unit or _DAYS.get(units)
     totals = set(model.file.transitions if model else ())
-    seen = read_observations(path, config.data, match, days, totals)
+    seen = read_observations(
+        path, config.data, match, _DAYS.get(units), totals, bool(units) or not model
+    )
     if config.cycle:
         daily = [x for x in seen.reports[CYCLE] if x.end - x.start <= 1]
         if longer := len(seen.reports[CYCLE]) - len(daily):

@@ -48,7 +48,7 @@ def solve(problem: Problem) -> xarray.Dataset:
         fit=config.model_dump_json(by_alias=True),
         model=problem.model.text if problem.model else "",
         fixed=json.dumps(config.parameters),
-        warnings="\n".join([*seen.notes, *result.attrs["warnings"]]),
+        warnings="\n".join([*seen.doubts, *seen.notes, *result.attrs["warnings"]]),
         epiflow_version=__version__,
         format_version=FORMAT_VERSION,
         digest=problem.digest,

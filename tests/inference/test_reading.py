@@ -191,5 +191,4 @@ def test_reports_land_on_the_right_times(saved):
     totals = "2020-03-01,50\n2020-03-02,60\n2020-03-03,75\n2020-03-04,95\n"
     assert reports(totals, totals="x", since="2020-03-02") == [(1, 1, 15), (2, 2, 35)]
     assert reports("1,5\n1,5\n2,5\n3,5\n3,6\n", rows="sum") == [(1, 1, 10), (3, 3, 11)]
-    with pytest.raises(EpiflowError, match="write 2020-W09"):
-        reports("202352,1\n202401,2\n")
+    assert reports("202352,1\n202401,2\n") == [(0, 0, 1), (7, 7, 2)]
