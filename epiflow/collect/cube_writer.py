@@ -1,6 +1,8 @@
 """The cube: a study's results as a netCDF file."""
 
 import json
+import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -32,6 +34,8 @@ def write_cube(
                 cube.add(Variable(name, (POINT,), values, study.labels[name], is_label=True))
         for variable in variables:
             cube.add(variable)
+        for heading, texts in study.config.point_labels.items():
+            cube.label_points(heading, texts)
         warnings = [*cube.warnings(explain), *study.engine.cautions(study.survey)]
         file.setncatts(
             {
@@ -65,6 +69,20 @@ class _Writer:
         data = variable.data.reshape((*shape, *variable.data.shape[1:]))
         self._file[variable.name][(*index, ...)] = data
         self._note_trouble(variable, variable.points.start)
+
+    def label_points(self, heading: str, texts: list[str]) -> None:
+        """After all else, so that a heading such as `time` cannot take a name that is needed."""
+        name = re.sub(r"\W+", "_", unicodedata.normalize("NFC", heading)).strip("_")[:50] or "label"
+        while name in self._file.variables or name in self._file.dimensions:
+            name += "_label"
+        for variable in self._file.variables.values():
+            if others := getattr(variable, "coordinates", ""):
+                variable.coordinates = (
+                    f"{others} {name}" if POINT in variable.dimensions else others
+                )
+        stored = self._file.createVariable(name, str, (POINT,))
+        stored.setncatts({"long_name": heading, "units": "1"})
+        stored[:] = np.array([text.replace("\0", "") for text in texts], dtype=object)
 
     def warnings(self, explain: Explainer) -> list[str]:
         grid, checks, messages = self._study.grid, self._study.checks, []

@@ -1,6 +1,7 @@
 """Drawing all of a study's figures."""
 
 import json
+import os
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
@@ -34,7 +35,8 @@ def draw_study(study: Study, cube: Path, folder: Path, painters: Iterable[Painte
             # On macOS and Windows, R.pdf and r.pdf are one file.
             while name.casefold() in map(str.casefold, captions):
                 name += "_"
-            style.save(figure, folder / name)
+            # As UTF-8 bytes, since an ASCII locale has no file name for an output such as ΔR.
+            style.save(figure, folder / os.fsdecode(name.encode()))
             captions[name] = caption + f" Study: {about}." * bool(about)
     (folder / CAPTIONS_FILE).write_text(json.dumps(captions), encoding="ascii")
     (folder / DIGEST_FILE).write_text(figures_digest(study), encoding="ascii")

@@ -2,12 +2,14 @@
 
 import codecs
 import re
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from epiflow.errors import EpiflowError, located
+from epiflow.formats.commas import TightList, as_one_number
 
 MAX_BYTES = 2_000_000
 MAX_VALUES = 1_000_000
@@ -17,6 +19,7 @@ _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,300}")
 _DECIMAL = re.compile(r"[-+]?(\.[0-9]+|[0-9][0-9_]*\.?[0-9]*)([eE][-+]?[0-9]+)?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INDENT = re.compile(r"^[ \t\u00a0]+", re.MULTILINE)
+_NO_COLON = re.compile(r" *(\w[\w.+-]*)(?: *[=;] *|:(?=\S)|：| +|$)(?!:)(.*)")
 
 
 def read_text(path: Path) -> str:
@@ -76,12 +79,73 @@ def _cure(text: str) -> str:
     return cure
 
 
+def with_colon(line: str) -> str | None:
+    """`beta: 0.3` for `beta 0.3`, `beta = 0.3` or `beta:0.3`."""
+    found = _NO_COLON.fullmatch(line.partition(" #")[0].rstrip())
+    if not found or re.search(r":( |$)", re.split(r"[\[{]", found[0])[0]):
+        return None
+    return f"{found[1]}: {found[2]}".rstrip()
+
+
+def _missing_colon(text: str, error: yaml.MarkedYAMLError) -> str | None:
+    """YAML notices only on a later line. The culprit is the one whose colon gets it further."""
+    lines, noticed = text.split("\n"), error.problem_mark.line if error.problem_mark else 0
+    filled = [i for i, x in enumerate(lines[: noticed + 1]) if x.partition("#")[0].strip()]
+    for i in filled[-3:]:
+        if not (mended := with_colon(lines[i])):
+            continue
+        indent = " " * (len(lines[i]) - len(lines[i].lstrip()))
+        try:
+            yaml.compose("\n".join([*lines[:i], indent + mended, *lines[i + 1 :]]), yaml.BaseLoader)
+        except yaml.MarkedYAMLError as later:
+            if not later.problem_mark or later.problem_mark.line <= noticed:
+                continue
+        except (yaml.YAMLError, RecursionError):
+            continue
+        return f"line {i + 1} lacks a colon, or the space after it; write `{mended[:80]}`"
+    return None
+
+
+def _is_tight(left: yaml.Node, right: yaml.Node) -> bool:
+    """Whether only a comma stands between a digit of one and a digit of the other."""
+    return (
+        all(isinstance(x, yaml.ScalarNode) and not x.style for x in (left, right))
+        and right.start_mark.index == left.end_mark.index + 1
+        and left.value[-1:].isdecimal()
+        and right.value[:1].isdecimal()
+    )
+
+
+def _runs(items: list[yaml.Node]) -> list[str]:
+    runs: list[str] = []
+    for i, item in enumerate(items):
+        if i and _is_tight(items[i - 1], item):
+            runs[-1] += f",{item.value}"
+        else:
+            runs.append(item.value if isinstance(item, yaml.ScalarNode) else "...")
+    return runs
+
+
+def _refuse_split_number(node: yaml.Node) -> None:
+    """In {beta: 0,3}, YAML sees a key 3 without a value."""
+    for i, ((key, value), (after, nothing)) in enumerate(pairwise(node.value)):
+        if _is_tight(value, after) and nothing.value == "" and "(" not in value.value:
+            typed = _runs([value, *(name for name, _ in node.value[i + 1 :])])[0]
+            raise EpiflowError(
+                f"line {key.start_mark.line + 1}: {typed} has a decimal comma or a thousands "
+                f"comma, and inside {{...}} a comma ends the value; "
+                f"write {key.value}: {as_one_number(typed)}"
+            )
+
+
 def _load(typed: str, tab_width: int) -> Any:
     text = _INDENT.sub(lambda m: m[0].replace("\u00a0", " ").expandtabs(tab_width), typed)
     text = text.replace("\t", " ").replace(":\u00a0", ": ")
     try:
         root = yaml.compose(text, Loader=yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
+        if problem := _missing_colon(text, error):
+            raise EpiflowError(problem) from None
         mark = error.problem_mark or error.context_mark
         raise EpiflowError(
             f"line {mark.line + 1 if mark else 1} is not valid YAML ({error.problem}); "
@@ -108,7 +172,9 @@ class _Builder:
         if isinstance(node, yaml.ScalarNode):
             return node.value if node.style else scalar(node.value)
         if isinstance(node, yaml.SequenceNode):
-            return [self.build(item, depth + 1) for item in node.value]
+            values, runs = [self.build(x, depth + 1) for x in node.value], _runs(node.value)
+            return TightList(values, runs) if len(runs) < len(values) else values
+        _refuse_split_number(node)
         return self._mapping(node, depth)
 
     def _mapping(self, node: yaml.Node, depth: int) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from epiflow.model.expression import Expression, is_linear, live_names, names
 from epiflow.model.parser import normal_name
 from epiflow.model.schema import ModelFile, Transition
 from epiflow.model.scope import Scope, in_dependency_order
+from epiflow.model.slips import curly_quotes_explained, refuse_equations
 from epiflow.model.system import Flow, System
 
 
@@ -29,7 +30,10 @@ class Model:
     @functools.lru_cache(maxsize=32)
     def from_text(cls, text: str, source: str) -> Self:
         with located(source=source):
-            file = ModelFile.check(parse_yaml(text))
+            data = parse_yaml(text)
+        with located(source=source), curly_quotes_explained(data):
+            refuse_equations(data)
+            file = ModelFile.check(data)
             scope = Scope(file)
             scope.outputs(file.outputs)
             return cls(source, text, file, scope, _system(file, scope), _defaults(file, scope))

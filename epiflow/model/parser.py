@@ -11,6 +11,7 @@ from functools import reduce
 from epiflow.errors import EpiflowError, unknown
 from epiflow.model.evaluate import evaluate
 from epiflow.model.expression import MAX_DEPTH, TIME, Call, Expression, call, check_size
+from epiflow.model.slips import refuse_misreadings, slip_in
 
 MAX_LENGTH = 10_000
 KEYWORDS = frozenset({"if", "else", "and", "or", "not"})
@@ -109,15 +110,18 @@ def parse(text: str | float) -> Expression:
     if re.search(r"[\^²³]", text):
         raise EpiflowError(f"write powers with **, as in x**2, in {text!r}")
     source = " ".join(normal_name(text).translate(_TYPOGRAPHY).split())
+    refuse_misreadings(source)
     source = _NAME.sub(lambda m: m[0] if m[0] in KEYWORDS else _DISGUISE + m[0], source)
     try:
         with warnings.catch_warnings(action="error"):
             tree = ast.parse(source, mode="eval")
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise EpiflowError(
-            f"cannot read the expression {text[:200]!r}; check its parentheses, "
-            "and write every product with *"
+            f"cannot read the expression {text[:200]!r}; "
+            + (slip_in(text) or "check its parentheses, and write every product with *")
         ) from None
+    if isinstance(tree.body, ast.Tuple) and (slip := slip_in(text)):
+        raise EpiflowError(slip)
     expression = _convert(tree.body, depth=0)
     check_size(expression)
     return expression

@@ -1,6 +1,7 @@
 """The keys of a model file."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
@@ -98,6 +99,13 @@ class Transition(Schema):
 
 class Time(Schema):
     """The clock. Runs start at t = 0."""
+
+    advice: ClassVar[Mapping[str, str]] = dict.fromkeys(
+        ("start", "begin", "from", "t0", "origin", "start_date"),
+        "time always starts at t = 0, so remove this key, and write `stop` and every other time as "
+        "the days since the start; `burn_in` leaves out early times, and a fit's `data.origin` "
+        "gives t = 0 a date",
+    )
 
     stop: Positive | None = None
     """When the run ends."""

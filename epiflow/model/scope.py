@@ -18,6 +18,7 @@ from epiflow.model.expression import (
 )
 from epiflow.model.parser import KEYWORDS, parse
 from epiflow.model.schema import ModelFile, Output, Quantity
+from epiflow.model.slips import slip_in
 
 _SECTIONS = ("parameters", "compartments", "noise", "define", "transitions")
 
@@ -49,7 +50,12 @@ class Scope:
 
     def varying(self, formula: str | float) -> Expression:
         """An expression that has a value at each moment of a run."""
-        expression = self._inline(parse(formula), self._meanings)
+        parsed = parse(formula)
+        # 0.3/day is good arithmetic, on a name that does not exist.
+        strangers = names(parsed).difference([TIME], self._sections, self._meanings)
+        if strangers & {"day", "week", "month", "year", "hour"} and (slip := slip_in(str(formula))):
+            raise EpiflowError(slip)
+        expression = self._inline(parsed, self._meanings)
         _refuse_reductions(expression)
         return expression
 

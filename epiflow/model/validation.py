@@ -1,6 +1,10 @@
 """The base of every schema, and the translation of Pydantic's errors into ours."""
 
+import math
 from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date
+from functools import partial
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
@@ -15,13 +19,43 @@ from pydantic import (
 )
 
 from epiflow.errors import EpiflowError, unknown
+from epiflow.formats.commas import as_one_number, is_one_number, refuse_commas_in_numbers
+from epiflow.formats.yaml_file import with_colon
+from epiflow.model.constants import constant_value
 from epiflow.model.parser import normal_name
 
+_BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 
-def _not_a_switch(value: Any) -> Any:
+
+def _number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"expected a number, not {str(value).lower()}")
-    return value
+    if not isinstance(value, str | date):
+        return value
+    with suppress(ValueError):
+        float(str(value))
+        return value
+    if "," in str(value) and "(" not in str(value):
+        # Left for `_explain`, since it may as well be a list without its brackets.
+        return value
+    return constant_value(str(value))
+
+
+def _count(value: Any) -> Any:
+    number = _number(value)
+    if not (isinstance(value, str) and isinstance(number, float)):
+        return number
+    if abs(number) > 2**53:
+        raise ValueError(f"{value} is too large to work out exactly; write its digits")
+    return round(number) if math.isclose(number, round(number), rel_tol=1e-15) else number
+
+
+class _OrArithmetic:
+    """Tells the JSON Schema that text such as 1/7 is a number too."""
+
+    def __get_pydantic_json_schema__(self, core: Any, handler: GetJsonSchemaHandler) -> Any:
+        schema = handler(core)
+        return schema | {"type": [schema["type"], "string"]}
 
 
 def _as_text(value: Any) -> Any:
@@ -35,10 +69,13 @@ def as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
 
 
-Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_a_switch)]
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_not_a_switch)]
-NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_not_a_switch)]
-Count = Annotated[int, BeforeValidator(_not_a_switch)]
+_ARITHMETIC = _OrArithmetic()
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number), _ARITHMETIC]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_number), _ARITHMETIC]
+NotNegative = Annotated[
+    float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_number), _ARITHMETIC
+]
+Count = Annotated[int, BeforeValidator(_count), _ARITHMETIC]
 Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float | bool)]
 Name = Annotated[str, AfterValidator(normal_name)]
 Texts = Annotated[
@@ -53,8 +90,21 @@ def ascending(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
-Interval = Annotated[tuple[Number, Number], AfterValidator(ascending)]
+TWO_NUMBERS = BeforeValidator(partial(refuse_commas_in_numbers, kind="pair"))
+DISTINCT_NUMBERS = BeforeValidator(partial(refuse_commas_in_numbers, kind="set"))
+Column = Annotated[list[Number], BeforeValidator(partial(refuse_commas_in_numbers, kind="column"))]
+Interval = Annotated[tuple[Number, Number], TWO_NUMBERS, AfterValidator(ascending)]
 Seed = Annotated[Count, Field(ge=0, lt=2**63)]
+
+
+def _name_bounds(schema: Any) -> None:
+    """Pydantic leaves its own names on bounds that follow a validator, and editors ignore those."""
+    if isinstance(schema, dict):
+        for own in [key for key in schema if key in _BOUNDS]:
+            schema[_BOUNDS[own]] = schema.pop(own)
+    if isinstance(schema, dict | list):
+        for part in schema.values() if isinstance(schema, dict) else schema:
+            _name_bounds(part)
 
 
 class Schema(BaseModel):
@@ -65,6 +115,8 @@ class Schema(BaseModel):
     )
     # The key that a bare value stands for: `beta: 0.3` is short for `beta: {value: 0.3}`.
     shorthand: ClassVar[str | None] = None
+    # What to say of keys that people expect, and that do not exist.
+    advice: ClassVar[Mapping[str, str]] = {}
 
     @model_validator(mode="before")
     @classmethod
@@ -76,9 +128,13 @@ class Schema(BaseModel):
         keys = [field.alias or name for name, field in cls.model_fields.items()]
         for key in data:
             if key not in keys:
+                if key in cls.advice:
+                    raise ValueError(f"unknown key {key!r}; {cls.advice[key]}")
                 hint = ""
                 if data[key] is None and str(key) != "".join(filter(str.isalpha, str(key))):
                     hint = " (inside {...} a comma ends the value: put the value in quotes)"
+                    if (mended := with_colon(str(key))) and mended.partition(":")[0] in keys:
+                        hint = f" (it lacks a colon, or the space after it: write `{mended}`)"
                 raise ValueError(unknown("key", str(key), keys) + hint)
         return {key: value for key, value in data.items() if value is not None}
 
@@ -86,6 +142,7 @@ class Schema(BaseModel):
     def __get_pydantic_json_schema__(cls, core: Any, handler: GetJsonSchemaHandler) -> Any:
         reference = handler(core)
         schema = handler.resolve_ref_schema(reference)
+        _name_bounds(schema)
         if cls.shorthand and "properties" in schema:
             full = {key: schema.pop(key) for key in list(schema) if key != "title"}
             schema["anyOf"] = [full["properties"][cls.shorthand], full]
@@ -100,11 +157,27 @@ class Schema(BaseModel):
             fault = error.errors(include_url=False)[0]
         # Union members are tagged <like this>, and are no part of the user's path.
         key = [str(part) for part in fault["loc"] if not str(part).startswith(("<", "["))]
-        raise EpiflowError(_explain(fault), *key)
+        raise EpiflowError(_left_empty(data, key) or _explain(fault), *key)
 
     def over(self, defaults: Self) -> Self:
         """`defaults`, overridden by the keys that were given here."""
         return defaults.model_copy(update={k: getattr(self, k) for k in self.model_fields_set})
+
+
+def _left_empty(data: Any, key: list[str]) -> str | None:
+    """Why there is nothing at `key`, or at a key above it, if that is the fault."""
+    for part in key:
+        if not isinstance(data, Mapping) or part not in data:
+            return None
+        if (data := data[part]) is not None:
+            continue
+        if part.isdecimal():
+            return "this key has no value; if it is the end of a number, write that without a comma"
+        if (mended := with_colon(part)) and not mended.endswith(":"):
+            return f"this lacks a colon, or the space after it; write `{mended}`"
+        what = "axis" if key[-2:] == ["grid", part] else "value"
+        return f"the {what} is empty; write a value after `{part}:`, or remove the key"
+    return None
 
 
 def _explain(fault: Any) -> str:
@@ -119,11 +192,18 @@ def _explain(fault: Any) -> str:
         case "too_long":
             return f"give at most {fault['ctx']['max_length']} of these"
         case "model_type" | "dict_type":
+            mended = with_colon(given) if isinstance(given, str) else None
+            if mended and not mended.endswith(":"):
+                return f"expected keys and values, but a colon is missing; write `{mended[:80]}`"
             return f"expected keys and values, such as `name: value`, not {_shown(given)}"
         case "literal_error" if isinstance(given, str):
             return unknown("choice", given, fault["ctx"]["expected"].split("'")[1::2])
         case "float_parsing" | "int_parsing" if "," in str(given):
-            return f"expected one number, not {given!r}; write decimals with a point, lists in []"
+            meant = f": {as_one_number(given)}" if is_one_number(given) else ""
+            return (
+                f"expected one number, not {given!r}; write decimals with a point, lists in [], "
+                f"and no thousands comma{meant}"
+            )
     return f"{fault['msg'].replace('Input should', 'must')}, not {_shown(given)}"
 
 

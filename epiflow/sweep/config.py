@@ -14,8 +14,12 @@ from pydantic import (
     model_validator,
 )
 
+from epiflow.formats.commas import refuse_commas_in_numbers
 from epiflow.model.schema import Calculus, EngineName, Formula, Output, Replicates, Time
 from epiflow.model.validation import (
+    DISTINCT_NUMBERS,
+    TWO_NUMBERS,
+    Column,
     Count,
     Interval,
     Name,
@@ -66,6 +70,7 @@ class Range(Schema):
 
 
 def _axis_values(values: Any) -> Any:
+    refuse_commas_in_numbers(values, "set")
     values = as_list(values.tolist() if hasattr(values, "tolist") else values)
     values = list(values) if isinstance(values, Iterable) else values
     if not values:
@@ -77,10 +82,19 @@ Axis = Annotated[
     Annotated[Range, Tag("<range>")]
     | Annotated[
         list[Number],
-        BeforeValidator(_axis_values, json_schema_input_type=float | list[float]),
+        BeforeValidator(_axis_values, json_schema_input_type=Number | list[Number]),
         Tag("<list>"),
     ],
     Discriminator(lambda axis: "<range>" if isinstance(axis, Mapping | Range) else "<list>"),
+]
+
+PathOrColumns = Annotated[
+    Annotated[str, Tag("<path>")] | Annotated[dict[Name, Column], Tag("<columns>")],
+    Discriminator(lambda points: "<path>" if isinstance(points, str) else "<columns>"),
+]
+StepCheck = Annotated[
+    Annotated[Count, Field(ge=0, le=1000), Tag("<count>")] | Annotated[bool, Tag("<switch>")],
+    Discriminator(lambda x: "<switch>" if isinstance(x, bool) or str(x).isalpha() else "<count>"),
 ]
 
 
@@ -129,7 +143,9 @@ class SpectrumOptions(Schema):
     segment: Positive | None = None
     """The duration of each Welch segment. Longer ones resolve finer detail; shorter ones average
     more. By default the whole record, up to 4096 samples."""
-    band: Annotated[tuple[NotNegative, NotNegative], AfterValidator(ascending)] | None = None
+    band: (
+        Annotated[tuple[NotNegative, NotNegative], TWO_NUMBERS, AfterValidator(ascending)] | None
+    ) = None
     """The angular frequencies, [low, high], that `omega_peak` and `omega_mean` look at. By default
     all of them."""
 
@@ -221,9 +237,11 @@ class StudyConfig(Schema):
     """The values of each swept parameter. Every combination is a point."""
     sample: Sample | None = None
     """Or a sample of points."""
-    points: str | dict[Name, list[Number]] | None = None
+    points: PathOrColumns | None = None
     """Or the path of a table with a column for each parameter and a row for each point; or those
     columns themselves."""
+    point_labels: dict[Text, list[Text]] = {}
+    """Columns of text that label the `points`. A table's own columns of text are added."""
     sensitivity: bool = False
     """Adds Sobol indices of each output's mean, from a `sobol` sample. With d parameters that takes
     d + 2 times `size` points."""
@@ -236,7 +254,7 @@ class StudyConfig(Schema):
     """Where `precision` gives up."""
     risk: dict[Name, Risk] = {}
     """For each of these outputs, a threshold whose chance of being exceeded to estimate."""
-    step_check: Annotated[int, Field(ge=0, le=1000)] | bool = False
+    step_check: StepCheck = False
     """How many points to run again at half the step, to measure its bias. `true` means 5."""
     seed: Seed = 1
     """Selects the noise. Every point sees the same noise."""
@@ -248,7 +266,8 @@ class StudyConfig(Schema):
     """Outputs beyond the model's own."""
     quantiles: Annotated[
         list[Annotated[Number, Field(ge=0, le=1)]],
-        BeforeValidator(as_list, json_schema_input_type=float | list[float]),
+        BeforeValidator(as_list, json_schema_input_type=Number | list[Number]),
+        DISTINCT_NUMBERS,
         Field(min_length=1),
     ] = [0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975]
     """The levels of each output's quantiles."""
@@ -282,6 +301,8 @@ class StudyConfig(Schema):
     def _has_one_design(self) -> Self:
         if bool(self.grid) + bool(self.sample) + (self.points is not None) > 1:
             raise ValueError("give only one of `grid`, `sample` and `points`")
+        if self.point_labels and self.points is None:
+            raise ValueError("`point_labels` needs `points`; add them, or remove it")
         sample = self.sample
         is_sobol = sample and sample.method == "sobol" and sample.size.bit_count() == 1
         if self.has_sensitivity and not (sample and is_sobol and sample.size >= 8):

@@ -1,20 +1,19 @@
 """Which points a study has: a grid, a sample or a table."""
 
-import re
 import warnings
 from importlib.metadata import version
-from pathlib import Path
 
 import numpy as np
 
 from epiflow.arrays import Array
 from epiflow.cache import cached_array
 from epiflow.errors import EpiflowError, located, unknown
-from epiflow.formats.numbers import parse_numbers
-from epiflow.formats.tables import read_table
 from epiflow.model.definition import Model
 from epiflow.sweep.config import MAX_POINTS, Sample, StudyConfig
 from epiflow.sweep.grid import Grid, Points
+
+# What a spreadsheet's cell holds.
+_LONGEST_LABEL = 32_000
 
 
 def design(config: StudyConfig, model: Model) -> Grid:
@@ -26,35 +25,14 @@ def design(config: StudyConfig, model: Model) -> Grid:
         lengths = set(map(len, config.points.values()))
         if len(lengths) != 1 or not 0 < max(lengths) <= MAX_POINTS:
             raise EpiflowError(f"give columns of one length, from 1 to {MAX_POINTS:,}", "points")
+        for name, texts in config.point_labels.items():
+            if {len(texts)} != lengths or max(map(len, texts)) > _LONGEST_LABEL:
+                raise EpiflowError(
+                    f"give each point one label, of at most {_LONGEST_LABEL:,} characters",
+                    *("point_labels", name),
+                )
         return Points(model, config.parameters, config.points, "points")
     return Grid(model, config.parameters, config.grid)
-
-
-def read_points(path: Path, model: Model) -> dict[str, list[float]]:
-    with located(source=str(path)):
-        table = read_table(path, list(model.defaults))
-        # The header is the last row without a number, so that a title may stand above it.
-        is_text = [
-            not any(re.match(r"[-+−]?[.,]?\d", cell) for cell in row.cells) for row in table.rows
-        ]
-        start = is_text.index(False) if False in is_text else 0
-        if not start:
-            raise EpiflowError("the table needs a header of parameter names, and rows below it")
-        header, rows, columns = table.rows[start - 1], table.rows[start:], {}
-        for i in range(max(len(row.cells) for row in rows)):
-            name, cells = header.cell(i), [(row.line, row.cell(i)) for row in rows]
-            if not name and not any(text for _, text in cells):
-                continue
-            with located(name or f"column {i + 1}"):
-                if (name := model.parameter_named(name)) in columns:
-                    raise EpiflowError("this column appears twice; remove one")
-                values = parse_numbers(cells, None, table.has_decimal_points)
-                if np.isnan(values).any():
-                    raise EpiflowError(
-                        f"line {cells[np.isnan(values).argmax()][0]} is blank; fill it"
-                    )
-            columns[name] = values.tolist()
-    return columns
 
 
 def _sampled(sample: Sample, seed: int, sensitivity: bool) -> dict[str, Array]:

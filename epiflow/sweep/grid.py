@@ -29,6 +29,9 @@ def axis_values(axis: Range | Sequence[float]) -> Array:
     else:
         start, span = as_written(axis.start), as_written(axis.stop) - as_written(axis.start)
         step = as_written(axis.step) if axis.step else span / max(1, (axis.num or 1) - 1)
+        # A step such as 5/3 arrives rounded, and must still reach `stop`.
+        if axis.step and math.isclose(steps := round(span / step), span / step, rel_tol=1e-15):
+            step = span / steps if steps else step
         # Exact arithmetic in whole numbers, then one correctly rounded division.
         scale = math.lcm(start.denominator, step.denominator)
         first, stride = int(start * scale), int(step * scale)

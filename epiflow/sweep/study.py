@@ -150,7 +150,8 @@ class Study:
         fixed = {name: float(x) for name, x in sorted(grid.values.items()) if np.ndim(x) == 0}
         typed = {self.model.parameter_named(k): x for k, x in self.config.parameters.items()}
         clock = {"stop": task.clock.stop, "step": task.clock.step, "burn_in": task.clock.burn_in}
-        return self.config.model_dump(mode="json", exclude={"figures"}) | {
+        left_out = {"figures"} if self.config.point_labels else {"figures", "point_labels"}
+        return self.config.model_dump(mode="json", exclude=left_out) | {
             "engine": task.engine,
             "parameters": fixed
             | {name: typed[name] for name in sorted(typed) if name not in fixed},

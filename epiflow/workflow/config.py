@@ -1,7 +1,10 @@
 """Reading config files, with overrides from the command line on top."""
 
 import difflib
+import os
+import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -12,16 +15,18 @@ import numpy as np
 from epiflow.errors import EpiflowError, located, unknown
 from epiflow.figures.catalogue import check_figures
 from epiflow.files import find_file
+from epiflow.formats.commas import TightList
 from epiflow.formats.yaml_file import parse_yaml, read_text, scalar
 from epiflow.inference.config import FitConfig
 from epiflow.inference.problem import Problem
 from epiflow.inference.transfer import Fitted, read_fitted, with_fitted
 from epiflow.model.definition import Model
+from epiflow.model.slips import curly_quotes_explained
 from epiflow.papers.catalogue import check_paper_figure
 from epiflow.papers.models import load_model
 from epiflow.sweep.checks import checked_study
 from epiflow.sweep.config import StudyConfig
-from epiflow.sweep.designs import read_points
+from epiflow.sweep.point_table import read_points
 from epiflow.sweep.study import Study
 from epiflow.workflow.paths import STORED_FIT, Place
 from epiflow.workflow.schema import Config
@@ -72,7 +77,9 @@ def load_sweep(
         with located(source=str(path)):
             data = merged(data, parse_yaml(read_text(path)) or {})
     source = " with ".join([*map(str, paths), *(["--config"] if overrides else [])])
-    return _sweep(merged(data, _typed(overrides)) if overrides else data, source, paths, place)
+    if overrides:
+        data = merged(data, _with_commas(_typed(overrides), ()))
+    return _sweep(data, source, paths, place)
 
 
 def module_sweep(config: Mapping[str, Any], files: Sequence[Path], place: Place) -> Sweep:
@@ -82,15 +89,16 @@ def module_sweep(config: Mapping[str, Any], files: Sequence[Path], place: Place)
         for key, value in _typed(config).items()
         if difflib.get_close_matches(key.lower(), Config.model_fields, cutoff=0.85)
     }
-    return _sweep(ours, "the module's config", files, place)
+    return _sweep(_with_commas(ours, files), "the module's config", files, place)
 
 
 def _sweep(data: Any, source: str, files: Sequence[Path], place: Place) -> Sweep:
     folders = [Path(), *(path.parent for path in files)]
-    with located(source=source):
+    with located(source=source), curly_quotes_explained(data):
         if isinstance(data, Mapping) and "compartments" in data:
             raise EpiflowError("this is a model file; name it under `model` in a study of a config")
         sweep = Sweep(source, Config.check(data), place)
+        _check_file_names([*sweep.config.fits, *sweep.config.studies])
         for name, fit in sweep.config.fits.items():
             with located("fits", name):
                 sweep.fits[name] = load_fit(fit, folders)
@@ -98,6 +106,16 @@ def _sweep(data: Any, source: str, files: Sequence[Path], place: Place) -> Sweep
             with located("studies", name):
                 sweep.add_study(name, *with_its_files(study, folders, sweep.fits))
     return sweep
+
+
+def _check_file_names(names: Sequence[str]) -> None:
+    for name in names:
+        try:
+            os.fsencode(name)
+        except UnicodeError:
+            raise EpiflowError(
+                f"this locale cannot name a file {name!r}; set PYTHONUTF8=1, or rename it"
+            ) from None
 
 
 def load_fit(config: FitConfig, folders: Sequence[Path] = (Path(),)) -> Problem:
@@ -114,8 +132,10 @@ def with_its_files(
         model = load_model(config.model, folders)
     if isinstance(config.points, str):
         with located("points"):
-            columns = read_points(find_file(config.points, folders, "table"), model)
+            columns, labels = read_points(find_file(config.points, folders, "table"), model)
         config = config.model_copy(update={"points": columns})
+        if labels:
+            config = config.model_copy(update={"point_labels": labels | config.point_labels})
     if config.parameters_from and config.parameters_from not in fits:
         with located("parameters_from"):
             if not config.parameters_from.endswith(".nc"):
@@ -137,10 +157,30 @@ def merged(base: Any, override: Any) -> Any:
     return {**base, **{key: merged(base.get(key), value) for key, value in override.items()}}
 
 
+def _with_commas(data: Any, files: Sequence[Path]) -> Any:
+    """Snakemake hands over lists that it has already split. Its sources show their commas."""
+    for path in files:
+        with suppress(EpiflowError):
+            data = _as_typed(data, parse_yaml(read_text(path)))
+    for key, _, text in (argument.partition("=") for argument in sys.argv):
+        if key in data:
+            with suppress(EpiflowError):
+                data = _as_typed(data, {key: parse_yaml(text)})
+    return data
+
+
+def _as_typed(value: Any, typed: Any) -> Any:
+    if isinstance(value, Mapping) and isinstance(typed, Mapping):
+        return {key: _as_typed(item, typed.get(key)) for key, item in value.items()}
+    return typed if isinstance(typed, TightList) and typed == value else value
+
+
 def _typed(value: Any) -> Any:
     """Snakemake passes everything nested in `--config` as text, and 1e-3 in a file too."""
     if isinstance(value, Mapping):
         return {str(key): _typed(item) for key, item in value.items()}
+    if isinstance(value, TightList):
+        return TightList([_typed(item) for item in value], value.runs)
     if isinstance(value, list | tuple):
         return [_typed(item) for item in value]
     if isinstance(value, date | Path):
