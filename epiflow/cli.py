@@ -1,6 +1,7 @@
 """The `epiflow` command."""
 
 import argparse
+import io
 import itertools
 import json
 import os
@@ -15,11 +16,22 @@ from epiflow.version import __version__
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+        # ASCII means that no locale was chosen, and the terminal most likely takes UTF-8.
+        encoding = "utf-8" if sys.stdout.encoding == "ascii" else None
+        sys.stdout.reconfigure(
+            encoding=encoding, errors="surrogateescape" if encoding else "replace"
+        )
     options = _parser().parse_args(arguments)
     try:
         options.command(options)
     except (EpiflowError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
+        return 1
+    except UnicodeEncodeError as error:
+        print(
+            f"Error: this locale cannot write {error.object!r}; set PYTHONUTF8=1", file=sys.stderr
+        )
         return 1
     return 0
 
@@ -198,3 +210,6 @@ def _plan(options: argparse.Namespace) -> None:
         print(
             f"fit {name}: {reports:,} counts, {'done' if project.is_estimated(name) else 'to do'}"
         )
+        seen = fit.observations
+        for line in (*seen.summary, *seen.notes, *(f"Doubt: {x}" for x in seen.doubts)):
+            print(f"  {line}")

@@ -91,8 +91,9 @@ class Dynamics:
 
     @property
     def thresholds(self) -> list[list[Expression]]:
-        """Of each flow."""
-        return [sides(flow.rate, self.variables) for flow in self.flows]
+        """Of each flow. Under noise, an average crosses its own often, and the errors cancel."""
+        flows = self.flows[: self.events] if self.noises else self.flows
+        return [sides(flow.rate, self.variables) for flow in flows]
 
     @property
     def rows(self) -> tuple[str, ...]:

@@ -83,12 +83,14 @@ def _is_padded(run: str) -> bool:
 
 
 def _is_likelier_one(run: str, may_repeat: bool) -> bool:
-    """True of 0,3, 2,5, 3,2 and 12,500. False of 1,2, 7,14 and 50,100."""
+    """True of 0,3, 3,2 and 12,500. False of 0,1, 0,30, 1,5, 7,14 and 50,100."""
     found = re.fullmatch(r"[-+−]?(\d+),(\d+)", run)
     if not found:
         return run.count(",") == 1 and "/" not in run
     whole, part = map(int, found.groups())
+    if whole == 0:
+        return part != 1 and part % 10 != 0
     if len(found[2]) == 3:
         return part > 10 * whole or (part < whole and not may_repeat)
-    is_round = part == 5 or (whole < 10 and part in (25, 75))
-    return whole == 0 or is_round or (part <= whole < 10 and not may_repeat)
+    is_round = part == 5 <= whole or (whole < 10 and part in (25, 75))
+    return is_round or (part <= whole < 10 and not may_repeat)

@@ -91,6 +91,10 @@ def read_timeline(lines: Mapping[str, int], hints: Hints) -> Timeline:
     return _numbers(lines, hints)
 
 
+def weeks_in(year: int, system: str | None) -> int:
+    return epiweeks.Year(year, "cdc" if system == "epi" else "iso").totalweeks()
+
+
 def _dates(lines: Mapping[str, int], hints: Hints) -> Timeline:
     days = parse_dates(lines, hints.order)
     if hints.period in ("month", "quarter", "year"):

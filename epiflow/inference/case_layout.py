@@ -1,13 +1,13 @@
 """Where a table of counts has its header, and where its times are."""
 
 import re
-from collections.abc import Callable, Sequence
-from itertools import pairwise
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise, product
 
 from epiflow.errors import EpiflowError
 from epiflow.formats.calendar_words import month_number, unit_named, words
 from epiflow.formats.dates import is_date
-from epiflow.formats.periods import is_period
+from epiflow.formats.periods import Period, is_period, weeks_in
 from epiflow.formats.tables import Row, find_column, folded
 
 _ROWS_SEARCHED = 100
@@ -38,24 +38,24 @@ def split_header(
 
 
 def stacked(
-    header: Row, rows: list[Row], wide: list[int], year: str
+    header: Row, rows: list[Row], wide: list[int], name: str, weeks: str | None
 ) -> tuple[Row, list[Row], list[int]]:
-    """A table with a row for each year and a column for each week or month, as a long one.
+    """A table of years against weeks or months, either way round, as a long one.
 
     Its counts are in the column `value`. Any other wide table is returned as it is."""
-    if any(re.search(r"\d{4}|\d\D+\d", header.cells[i]) for i in wide):
+    column, headings = find_column(header, name), [header.cells[i] for i in wide]
+    years_across = all(map(_is_year, headings))
+    if not years_across and any(re.search(r"\d{4}|\d\D+\d", x) for x in headings):
         return header, rows, wide
-    column = find_column(header, year)
-    labels = [i for i in range(len(header.cells)) if i not in wide]
-    long = [
-        Row(
-            row.line, [*map(row.cell, labels), f"{row.cell(column)} {header.cells[i]}", row.cell(i)]
-        )
-        for row in rows
-        for i in wide
-        if row.cell(column)[:1].isdigit()
-    ]
-    return Row(header.line, [*map(header.cell, labels), "period", "value"]), long, []
+    labels, long = [i for i in range(len(header.cells)) if i not in wide], []
+    for row, i in product(rows, wide):
+        year, part = (row.cell(column), header.cells[i])[:: -1 if years_across else 1]
+        is_part = part.isdigit() or is_period(part)
+        # Such tables have a week 53 for every year.
+        is_filler = "53" in part and not row.cell(i).strip("0-–")
+        if _is_year(year) and is_part and not (is_filler and weeks_in(int(year), weeks) < 53):
+            long.append(Row(row.line, [*map(row.cell, labels), f"{year} {part}", row.cell(i)]))
+    return Row(header.line, [*map(header.cell, labels), f"{name} period", "value"]), long, []
 
 
 def time_columns(header: Row, rows: list[Row], named: str | list[str] | None) -> list[int]:
@@ -133,6 +133,20 @@ def check_no_wrap(
             f"column too, as in `date: [{year}, {heading or 'WEEK'}]`, or keep one year "
             "with `where`"
         )
+
+
+def check_no_overlap(periods: Mapping[str, Period], lines: Mapping[str, int]) -> None:
+    spans = {x: text for text, x in periods.items() if x.start is not None}
+    for a, b in pairwise(sorted(spans)):
+        if b.start is not None and b.start < a.end:
+            raise EpiflowError(
+                f"{spans[a]} on line {lines[spans[a]]} overlaps {spans[b]} on line "
+                f"{lines[spans[b]]}; keep one kind of period with `where`"
+            )
+
+
+def _is_year(text: str) -> bool:
+    return len(text) == 4 and text.isdecimal() and 1600 <= int(text) < 2200
 
 
 def _is_time_heading(text: str) -> bool:

@@ -12,6 +12,7 @@ from epiflow.formats.numbers import Marks, parse_counts
 from epiflow.formats.periods import Hints, is_period, read_timeline
 from epiflow.formats.tables import Row, find_column, folded, read_table
 from epiflow.inference.case_layout import (
+    check_no_overlap,
     check_no_wrap,
     split_header,
     stacked,
@@ -36,7 +37,9 @@ class CaseFile:
         self.left_out: list[str] = []
         self.doubts: list[str] = []
         if self._wide and dated and folded(dated[0]) in map(folded, self._header.cells):
-            self._header, rows, self._wide = stacked(self._header, rows, self._wide, dated[0])
+            self._header, rows, self._wide = stacked(
+                self._header, rows, self._wide, dated[0], options.weeks
+            )
             options = (
                 options.model_copy(update={"date": self._header.cells[-2]})
                 if not self._wide
@@ -66,13 +69,17 @@ class CaseFile:
             self._table.has_decimal_points,
             is_plain,
         )
-        self.timeline = read_timeline(lines, hints)
         self._rows = self._selected(rows)
         used = list(lines) if self._wide else [self._times[id(row)] for row in self._rows]
-        periods = self.timeline.periods
+        try:
+            self.timeline = read_timeline(lines, hints)  # all rows help to settle the format
+        except EpiflowError:
+            self.timeline = read_timeline({text: lines[text] for text in used}, hints)
+        periods = {text: self.timeline.periods[text] for text in used}
+        check_no_overlap(periods, lines)
         # Where each period that says so starts, by its end.
         self.starts = {x.end: x.start for x in periods.values() if x.start is not None}
-        self._labels = {x.end: text for text, x in periods.items()}
+        self._labels = {x.end: text.replace(" to ", "/") for text, x in periods.items()}
         unit = self.timeline.unit
         if not self.timeline.is_dated and (unit or options.rows != "count"):
             numbers = [periods[text].end for text in used]
@@ -99,7 +106,7 @@ class CaseFile:
         if options.rows == "count":
             return added(groups, absent_is_zero=True)[0]
         counted = [] if self._wide else [find_column(self._header, name)]
-        check_totals(groups, self._header, {*self._time_columns, *counted})
+        self.doubts += check_totals(groups, self._header, {*self._time_columns, *counted})
         # A publisher who writes no zeros leaves their rows out.
         is_zero = options.absent == "zero" or (not options.absent and are_new and 0 not in values)
         counts, short = added(groups, is_zero)
@@ -165,7 +172,8 @@ class CaseFile:
         kinds = sorted(set(cells) - {""})
         if 1 < len(kinds) <= 4 and len(cells) > 2 * len(kinds) and not is_period(kinds[0]):
             self.doubts.append(
-                f"{name}: {', '.join(kinds)} all count as one case; to count only some, use `where`"
+                f"{name}: {', '.join(kinds)} all count as one case; to count only some, use "
+                "`where`, and to add them up, `rows: sum` with `absent: zero`"
             )
         return [float(bool(cell)) for cell in cells]
 

@@ -1,5 +1,6 @@
 """Counts on the model's clock, with notes on what was missing or revised."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -16,7 +17,7 @@ from epiflow.inference.readback import readback
 from epiflow.inference.reports import Report, reports_of, usual_gap
 from epiflow.inference.tallies import total
 
-_WORDS_FOR_START = ("start", "begin", "commenc", "debut", "inicio", "inizio")
+_SAYS_START = re.compile(r"start|begin|commenc|debut|\bini(\b|[cz]io)")
 
 
 @dataclass
@@ -93,7 +94,7 @@ def read_observations(
         for key, found in reports.items()
     }
     shown = str(date.fromordinal(int(origin))) if is_dated else ""
-    zero = f"the end of {shown}" if is_dated else f"{origin:g} in the file"
+    zero = "the end of " * bool(file.starts) + shown if is_dated else f"{origin:g} in the file"
     summary = [f"times are {file.timeline.description}; t = 0 is {zero}", *summary]
     summary += [f"left out: {x}" for x in dict.fromkeys(file.left_out)]
     return Observations(on_clock, shown, unit, notes, list(dict.fromkeys(file.doubts)), summary)
@@ -135,7 +136,7 @@ def _doubts(reports: list[Report], how: Match, options: DataOptions, file: CaseF
             f"{name}: these new cases {'hardly ever' if falls else 'never'} fall; if they are a "
             "running total, set `cumulative: true`"
         )
-    says_start = any(x.startswith(_WORDS_FOR_START) for x in words(file.heading))
+    says_start = bool(_SAYS_START.search(" ".join(words(file.heading))))
     is_long = reports[0].end - reports[0].start > 1
     if says_start and is_long and not file.starts and "dated" not in options.model_fields_set:
         doubts.append(
@@ -150,7 +151,9 @@ def _vetted(
     known = [x for x in reports if not isnan(x.cases)]
     kept = [x for x in known if x.cases >= 0]
     if len(kept) < 2:
-        raise EpiflowError(f"only {len(kept)} counts are left; check `where`, `origin` and `until`")
+        raise EpiflowError(
+            f"only {len(kept)} counts are left; check `where`, `origin`, `until` and `zero`"
+        )
     falls = [b for a, b in pairwise(kept) if b.cases < a.cases]
     if is_total and len(falls) > max(2, len(kept) / 5):
         raise EpiflowError(

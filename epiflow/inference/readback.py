@@ -26,6 +26,9 @@ def readback(
     else:
         sizes = f"highest {max(x.cases for x in kept):,.10g}, last {last.cases:,.10g}"
         lines = [f"{name}: {len(kept):,} levels, {span}; {sizes}"]
+    is_monday = file.timeline.is_dated and all(x.end % 7 == 1 for x in kept)
+    if is_monday and min(lengths) == 7 and not file.starts and options.dated == "end":
+        lines.append(f"{name}: if these Mondays are the first days of weeks, set `dated: start`")
     if outside := len(found) - len(in_range):
         lines.append(f"left out: {name} outside `origin`, `since` and `until`: {outside:,}")
     if blank := sum(isnan(x.cases) for x in in_range):

@@ -78,6 +78,13 @@ def _length(counts: Counts, absent: str | None, options: DataOptions, file: Case
             "some days of the week never have a row, and count as missing; if their cases are in "
             "the next report, set `absent: carried`, and otherwise `absent: missing`"
         )
+    is_uneven = any(1.11 * length < x <= 1.5 * length for x in gaps)
+    is_weekly = all(day + 7 in counts or day + 7 > days[-1] for day in days) and np.ptp(days) >= 7
+    if is_dated and length < 7 and is_uneven and not (is_weekly or absent):
+        file.doubts.append(
+            "the dates are unevenly spaced, and each report is taken to cover the days since the "
+            "last; set `absent: carried` to confirm that, or for daily counts `absent: zero`"
+        )
     return length
 
 

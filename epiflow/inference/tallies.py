@@ -71,12 +71,15 @@ def check_repeats(
         raise EpiflowError(f"{shown(day)} has several rows, such as {lines}; {cure}")
 
 
-def check_totals(groups: Groups, header: Row, not_labels: Collection[int]) -> None:
-    """Refuse a sum in which the rows with some label are the total of the others."""
+def check_totals(groups: Groups, header: Row, not_labels: Collection[int]) -> list[str]:
+    """Refuse a sum in which some label is the total of the others. Returns doubts if it may be."""
     repeated = [group for group in groups.values() if len(group) > 1]
     repeated = repeated[:: len(repeated) // 200 + 1]
     for column, name in enumerate(header.cells):
-        if column not in not_labels and (label := _label_of_totals(repeated, column)) is not None:
+        if (
+            column not in not_labels
+            and (label := _label_of_totals(repeated, column, 0.02)) is not None
+        ):
             raise EpiflowError(
                 f"the rows with {name} = {label!r} are the total of the others, so `rows: sum` "
                 "would count everyone twice; choose rows with `where`"
@@ -88,9 +91,17 @@ def check_totals(groups: Groups, header: Row, not_labels: Collection[int]) -> No
             "one row of each date is the total of the others, so `rows: sum` would count "
             "everyone twice; choose rows with `where`"
         )
+    return [
+        f"the rows with {name} = {label!r} are about as large as all others together; if they are "
+        "their total, choose rows with `where`"
+        for column, name in enumerate(header.cells)
+        if column not in not_labels and (label := _label_of_totals(repeated, column, 0.2))
+    ]
 
 
-def _label_of_totals(groups: list[list[tuple[Row, float]]], column: int) -> str | None:
+def _label_of_totals(
+    groups: list[list[tuple[Row, float]]], column: int, tolerance: float
+) -> str | None:
     # For each label that is the largest of a period: how many times over the others hold it.
     ratios: dict[str, list[tuple[float, int]]] = defaultdict(list)
     for group in groups:
@@ -105,10 +116,10 @@ def _label_of_totals(groups: list[list[tuple[Row, float]]], column: int) -> str 
     for label, found in ratios.items():
         if len(found) > 0.8 * periods and _means_all(label):
             return label
-        # Regions and their districts each add up to the nation. Unknown places may be left out.
+        # Regions and their districts each add up to the nation.
         telling = [(ratio, parts) for ratio, parts in found if parts >= 2]
         for levels in (1, 2, 3):
-            fits = [abs(x - levels) <= 0.02 * levels and parts > levels**2 for x, parts in telling]
+            fits = [abs(x - levels) <= tolerance and parts > levels**2 for x, parts in telling]
             if sum(fits) > max(2, 0.9 * len(telling), periods / 2):
                 return label
     return None

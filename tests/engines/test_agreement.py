@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import epiflow
-from epiflow import EpiflowError, EpiflowWarning
+from epiflow import EpiflowError
 
 from support import MODELS, ROOT, assert_within_errors, study
 
@@ -43,8 +43,7 @@ def test_the_mean_approaches_the_ode_as_the_inverse_of_the_population():
 
 def test_langevin_from_one_case_stays_finite_non_negative_and_conserved():
     keys = {"parameters": {"I0": 1, "beta": 0.2, "gamma": 0.1}, "paths": 256, "replicates": 256}
-    with pytest.warns(EpiflowWarning, match="fewer than 10"):
-        cube = epiflow.run("sir", engine="langevin", time={"stop": 100}, **keys)
+    cube = epiflow.run("sir", engine="langevin", time={"stop": 100}, **keys)
     runs = np.array([cube[f"{name}_path"] for name in "SIR"])
     assert runs.min() == 0
     np.testing.assert_allclose(runs.sum(axis=0), 1000, rtol=1e-12)
@@ -103,5 +102,5 @@ def test_an_event_rate_that_turns_negative_midway_spoils_that_point_alone(model_
     for engine in ("gillespie", "master"):
         with warnings.catch_warnings(record=True, action="always") as caught:
             cube = epiflow.run(model, engine=engine, time={"stop": 5}, **keys).isel(time=-1)
-        assert "event rate became negative" in str(caught[0].message)
+        assert "event rate of arrival became negative" in str(caught[0].message)
         assert np.isnan(cube.X.values).tolist() == [False, True]

@@ -265,3 +265,25 @@ def test_the_plan_shows_what_was_read_and_every_doubt(tmp_path, capsys, monkeypa
     assert "left out: n outside `origin`, `since` and `until`: 1" in shown
     assert "Doubt: n: these new cases never fall" in shown
     assert "`cumulative: true`" in shown
+
+
+def test_spans_come_from_the_rows_that_are_kept_and_must_not_overlap(read):
+    text = "a,b,kind,n\n2020-11-01,2020-11-30,m,1\n2020-12-01,2020-12-31,m,2\n"
+    text += "2020-01-01,2020-12-31,y,9"
+    found = spans(read(text, date=["a", "b"], where={"kind": "m"}))
+    assert found[1] == (date(2020, 12, 1), date(2020, 12, 31), 2)
+    with pytest.raises(EpiflowError, match=r"overlaps .* `where`"):
+        read(text, date=["a", "b"])
+
+
+def test_weeks_down_and_years_across_with_a_week_53_that_is_only_filler(read):
+    text = "week,2019,2020,2021\n1,1,4,7\n52,2,5,8\n53,0,6,\nTotal,3,15,15"
+    found = spans(read(text, "value", date="week"))
+    assert [n for _, _, n in found] == [1, 2, 4, 5, 6, 7, 8]
+    assert found[4][:2] == (date(2020, 12, 28), date(2021, 1, 3))
+
+
+def test_a_total_that_holds_cases_of_unknown_place_is_doubted(read):
+    places = {"north": 40, "south": 50, "nation": 97}
+    rows = "".join(f"{day},{x},{n * (9 - day)}\n" for day in range(1, 6) for x, n in places.items())
+    assert "place = 'nation'" in read("day,place,n\n" + rows, rows="sum").doubts[0]
