@@ -79,7 +79,7 @@ def _length(counts: Counts, absent: str | None, options: DataOptions, file: Case
             "the next report, set `absent: carried`, and otherwise `absent: missing`"
         )
     is_uneven = any(1.11 * length < x <= 1.5 * length for x in gaps)
-    is_weekly = all(day + 7 in counts or day + 7 > days[-1] for day in days) and np.ptp(days) >= 7
+    is_weekly = all(day + 7 in counts or day + 7 > days[-1] for day in days) and np.ptp(days) >= 14
     if is_dated and length < 7 and is_uneven and not (is_weekly or absent):
         file.doubts.append(
             "the dates are unevenly spaced, and each report is taken to cover the days since the "
