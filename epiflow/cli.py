@@ -122,7 +122,7 @@ def _init(options: argparse.Namespace) -> None:
 
 
 def _upgrade(options: argparse.Namespace) -> None:
-    from epiflow.workflow.upgrade import upgrade_project
+    from epiflow.workflow.upgrade.command import upgrade_project
 
     print(*upgrade_project(options.folder, options.dry_run), sep="\n")
 

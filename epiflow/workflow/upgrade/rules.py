@@ -8,9 +8,9 @@ from pathlib import Path
 
 from epiflow.errors import located
 from epiflow.files import bundled
-from epiflow.workflow.changes import COPIED, Changes, copied_text
-from epiflow.workflow.statements import Statement, statements
 from epiflow.workflow.template import files_under, plain_text
+from epiflow.workflow.upgrade.changes import COPIED, Changes, copied_text
+from epiflow.workflow.upgrade.statements import Statement, statements
 
 _PLAN = "workflow/rules/plan.smk"
 _OVERVIEW = "workflow/report/overview.rst"

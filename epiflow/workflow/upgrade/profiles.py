@@ -8,8 +8,8 @@ import yaml
 
 from epiflow.errors import EpiflowError
 from epiflow.files import bundled
-from epiflow.workflow.changes import COPIED, Changes, copied_text
 from epiflow.workflow.template import files_under, plain_text
+from epiflow.workflow.upgrade.changes import COPIED, Changes, copied_text
 
 _GENERIC = "workflow/profiles/generic/config.yaml"
 _SCRIPT = "workflow/profiles/generic/scheduler.sh"

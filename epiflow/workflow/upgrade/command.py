@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from epiflow.errors import EpiflowError
-from epiflow.workflow.changes import COPIED, Changes
 from epiflow.workflow.lock import lock_results
 from epiflow.workflow.paths import LOCK
 from epiflow.workflow.template import files_under, maintained_files, plain_text
-from epiflow.workflow.upgrade_profiles import merge_profiles
-from epiflow.workflow.upgrade_rules import has_copied_rules, replace_copied_rules
+from epiflow.workflow.upgrade.changes import COPIED, Changes
+from epiflow.workflow.upgrade.profiles import merge_profiles
+from epiflow.workflow.upgrade.rules import has_copied_rules, replace_copied_rules
 
 _SNAKEFILES = ("Snakefile", "snakefile", "workflow/Snakefile", "workflow/snakefile")
 
