@@ -123,8 +123,8 @@ class _Scene:
             subject = f"{self._names[fastest]}, at {drift.max():.3g} per unit of time, is too fast"
             cure = f", or use {'gillespie' if scheme.kicks else 'ode'}, which has no such limit"
         return (
-            f"at t = {self.start:.4g}, {subject} for a step of {step:g}, so the results cannot be "
-            f"trusted; set time.step: {_rounded(min(for_drift, for_noise, step / 2))}{cure}"
+            f"at t = {self.start:.4g}, {subject} for a step of {step:g}, so the step is too coarse "
+            f"to trust; set time.step: {_rounded(min(for_drift, for_noise, step / 2))}{cure}"
         )
 
     @property

@@ -40,7 +40,7 @@ def test_a_flow_stops_at_an_empty_compartment_and_says_so(engine):
 
 @ENGINES
 def test_a_point_that_fails_is_nan_and_spares_the_others(engine):
-    with pytest.warns(epiflow.EpiflowWarning, match="root = -1: a rate became infinite or undef"):
+    with pytest.warns(epiflow.EpiflowWarning, match="root = -1: the rate of ramp became infinite"):
         cube = epiflow.run(CLOCKWORK, engine=engine, grid={"root": [-1, 4]})
     np.testing.assert_allclose(cube.ramps, [np.nan, 0.75**2])
     assert cube.failed.values.tolist() == [1, 0]
