@@ -95,8 +95,8 @@ def check_totals(groups: Groups, header: Row, not_labels: Collection[int]) -> li
         f"the rows with {name} = {label!r} are about as large as all others together; if they are "
         "their total, choose rows with `where`"
         for column, name in enumerate(header.cells)
-        if column not in not_labels and (label := _label_of_totals(repeated, column, 0.2))
-    ]
+        if column not in not_labels and (label := _label_of_totals(repeated, column, 0.15))
+    ][:1]
 
 
 def _label_of_totals(
@@ -116,10 +116,10 @@ def _label_of_totals(
     for label, found in ratios.items():
         if len(found) > 0.8 * periods and _means_all(label):
             return label
-        # Regions and their districts each add up to the nation.
+        # Regions and their districts each add up to the nation, less cases of unknown place.
         telling = [(ratio, parts) for ratio, parts in found if parts >= 2]
         for levels in (1, 2, 3):
-            fits = [abs(x - levels) <= tolerance and parts > levels**2 for x, parts in telling]
+            fits = [-tolerance <= x - levels <= 0.02 and parts > levels**2 for x, parts in telling]
             if sum(fits) > max(2, 0.9 * len(telling), periods / 2):
                 return label
     return None
