@@ -1,7 +1,7 @@
 """From a table, long or wide, to one count per period for each column that is wanted."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
@@ -9,7 +9,7 @@ from pathlib import Path
 from epiflow.errors import EpiflowError, located, unknown
 from epiflow.formats.dates import is_date
 from epiflow.formats.numbers import Marks, parse_counts
-from epiflow.formats.periods import Hints, is_period, read_timeline
+from epiflow.formats.periods import Hints, Period, Timeline, is_period, read_timeline
 from epiflow.formats.tables import Row, find_column, folded, read_table
 from epiflow.inference.case_layout import (
     check_no_overlap,
@@ -36,54 +36,31 @@ class CaseFile:
         # For the user: the rows that are not used, and what may have been misread.
         self.left_out: list[str] = []
         self.doubts: list[str] = []
+        time_heading = options.date
         if self._wide and dated and folded(dated[0]) in map(folded, self._header.cells):
             self._header, rows, self._wide = stacked(
                 self._header, rows, self._wide, dated[0], options.weeks
             )
-            options = (
-                options.model_copy(update={"date": self._header.cells[-2]})
-                if not self._wide
-                else options
-            )
-        self._time_columns = self._wide or time_columns(self._header, rows, options.date)
-        self.heading = " ".join(
-            self._header.cells[i] for i in self._time_columns * (not self._wide)
-        )
+            time_heading = self._header.cells[-2]
+        self._time_columns = self._wide or time_columns(self._header, rows, time_heading)
+        headings = [self._header.cells[i] for i in self._time_columns]
+        self.heading = "" if self._wide else " ".join(headings)
         # The text of each row's time, by the row's identity.
         self._times: dict[int, str] = {}
         if self._wide:
-            lines = {self._header.cells[i]: self._header.line for i in self._wide}
+            lines = dict.fromkeys(headings, self._header.line)
         else:
-            rows = self._without_notes(rows)
-            lines = {}
+            rows, lines = self._without_notes(rows), {}
             for row in rows:
                 lines.setdefault(self._times[id(row)], row.line)
-        is_plain = (options.origin or "x").replace(".", "", 1).isdecimal() and len(
-            options.origin or ""
-        ) != 8
-        hints = Hints(
-            self.heading,
-            options.period,
-            options.weeks,
-            options.dates,
-            self._table.has_decimal_points,
-            is_plain,
-        )
         self._rows = self._selected(rows)
         used = list(lines) if self._wide else [self._times[id(row)] for row in self._rows]
-        try:
-            self.timeline = read_timeline(lines, hints)  # all rows help to settle the format
-        except EpiflowError:
-            self.timeline = read_timeline({text: lines[text] for text in used}, hints)
+        self.timeline = self._read_timeline(lines, used)
         periods = {text: self.timeline.periods[text] for text in used}
-        check_no_overlap(periods, lines)
+        self._check_order(periods, lines)
         # Where each period that says so starts, by its end.
         self.starts = {x.end: x.start for x in periods.values() if x.start is not None}
         self._labels = {x.end: text.replace(" to ", "/") for text, x in periods.items()}
-        unit = self.timeline.unit
-        if not self.timeline.is_dated and (unit or options.rows != "count"):
-            numbers = [periods[text].end for text in used]
-            check_no_wrap(numbers, unit, self._header, self._rows * (not self._wide), self.heading)
 
     def counts(self, name: str, are_new: bool) -> Counts:
         """Of a column, or of a sum such as `recovered + dead`. They `are_new` in each period."""
@@ -141,6 +118,30 @@ class CaseFile:
                 return own.periods[text].end
         example = "a date as in 2020-03-31" if is_dated else "a number, as in the file"
         raise EpiflowError(f"write {example}, not {text!r}")
+
+    def _read_timeline(self, lines: Mapping[str, int], used: Sequence[str]) -> Timeline:
+        options, origin = self._options, self._options.origin or ""
+        # Eight digits are a date, as in 20200331.
+        is_plain = origin.replace(".", "", 1).isdecimal() and len(origin) != 8
+        hints = Hints(
+            self.heading,
+            options.period,
+            options.weeks,
+            options.dates,
+            self._table.has_decimal_points,
+            is_plain,
+        )
+        try:
+            return read_timeline(lines, hints)  # all rows help to settle the format
+        except EpiflowError:
+            return read_timeline({text: lines[text] for text in used}, hints)
+
+    def _check_order(self, periods: Mapping[str, Period], lines: Mapping[str, int]) -> None:
+        check_no_overlap(periods, lines)
+        unit = self.timeline.unit
+        if not self.timeline.is_dated and (unit or self._options.rows != "count"):
+            numbers, rows = [x.end for x in periods.values()], [] if self._wide else self._rows
+            check_no_wrap(numbers, unit, self._header, rows, self.heading)
 
     def _entries(self, name: str) -> list[tuple[float, Row, str]]:
         """The end of the period, the row and the cell of each count."""
