@@ -8,6 +8,7 @@ import numpy as np
 
 from epiflow.arrays import Array
 from epiflow.engines.base import Block, Progress
+from epiflow.engines.coarse_noise import window_sums
 from epiflow.engines.kernel_loader import load_kernel
 from epiflow.engines.task import Task
 from epiflow.engines.work_space import Layout, Scheme
@@ -60,6 +61,11 @@ class Batch:
         self.row("#coarse_step")[self.unresolved] = 1
         self._kernel = load_kernel(dynamics, scheme)
         self._draws = _aligned_zeros(*self._kernel.DRAWS_SHAPE)
+        # What the normals of each window have yet to sum to. The kernel uses it up as it goes.
+        self.owed = np.zeros((0, 0))
+        if task.variance_reduction:
+            sums = window_sums(dynamics, task.clock.steps, task.seed, block.number)
+            self.owed = sums.reshape(len(sums), -1)
 
     def row(self, name: str) -> Array:
         """(point, run), in place."""
@@ -79,6 +85,7 @@ class Batch:
             _flat_frames(self.snapshots),
             _flat_frames(self._frames(0) if samples is None else samples),
             self._draws,
+            self.owed,
         )
         CPU_SECONDS["kernels"] += time.process_time() - started
 

@@ -198,14 +198,14 @@ def _scene(task: Task, row: Array, block: Block, check: str, scheme: Scheme) -> 
         while True:
             if first >= clock.steps:
                 return None
-            before = batch.work.copy(), batch.next_cuts.copy()
+            before = batch.work.copy(), batch.next_cuts.copy(), batch.owed.copy()
             batch.advance(first, min(first + stride, clock.steps))
             if holds().any():
                 break
             first += stride
         if stride == 1:
             break
-        batch.work[:], batch.next_cuts[:] = before
+        batch.work[:], batch.next_cuts[:], batch.owed[:] = before
     lane, dynamics = int(holds().argmax()), layout.dynamics
     values = _named(task.system.parameters, row) | dict.fromkeys(task.system.noises, 0.0)
     values |= dict.fromkeys(task.system.flows, 0.0) | _named(

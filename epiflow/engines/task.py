@@ -38,6 +38,8 @@ class Task:
     mesh: Mesh | None = None
     # Every step is taken in two halves, on the noise of the whole.
     halved: bool = False
+    # Runs form sets whose noise is spread evenly; see `coarse_noise`.
+    variance_reduction: bool = False
 
     @property
     def measures(self) -> list[Measure]:
@@ -84,4 +86,5 @@ class Task:
             quantiles=tuple(data.get("quantiles", ())),
             mesh=data.get("mesh") and Mesh(*data["mesh"]),
             halved=data.get("halved", False),
+            variance_reduction=data.get("variance_reduction", False),
         )

@@ -29,6 +29,24 @@ def draw(out: Array, stream: tuple[int, int], step: int) -> None:
     fill_normals(out, stream[0], stream[1], step + 1, 0)
 
 
+@compiled
+def steer(normals: Array, owed: Array, step: int, steps: int) -> None:
+    """Condition a step's normals on what its window has yet to sum to, and take them off that.
+
+    `owed` has a row for step -1, then one for each window; or none, to leave the normals alone."""
+    windows = len(owed) - 1
+    if windows < 0:
+        return
+    row, left = 0, 1
+    if step >= 0:
+        row = 1 + step * windows // steps
+        left = (row * steps + windows - 1) // windows - step
+    rest, share, spread = owed[row], 1 / left, math.sqrt(1 - 1 / left)
+    for i in range(DRAWS):
+        normals[i] = share * rest[i] + spread * normals[i]
+        rest[i] -= normals[i]
+
+
 @inline
 def begin(work: Array, draws: Array) -> None:
     """Start each Ornstein–Uhlenbeck noise in its stationary distribution."""

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
         constants,
         switches,
     )
-    from epiflow.engines.kernels.noise import DRAWS, begin, draw, split
+    from epiflow.engines.kernels.noise import DRAWS, begin, draw, split, steer
     from epiflow.engines.kernels.vector_step import end_of_piece, take_step
     from epiflow.engines.kernels.watchers import reset_watchers
 
@@ -33,7 +33,7 @@ INSPECT_EVERY = 8
 SIGNATURE = (
     "void(UniTuple(i8, 4), UniTuple(f8, 3), UniTuple(i8, 2), "
     "f8[:, ::1], f8[:, ::1], f8[::1], i8[::1], f8[:, ::1], "
-    "f8[:, :, ::1], f8[:, :, ::1], f8[:, ::1])"
+    "f8[:, :, ::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1])"
 )
 
 
@@ -50,6 +50,7 @@ def advance(
     snapshots: Array,
     samples: Array,
     draws: Array,
+    owed: Array,
 ) -> None:
     """Take every point from step `first` to step `last`.
 
@@ -59,6 +60,7 @@ def advance(
     length, stop, ito = clock
     if first == 0:
         draw(draws[0], stream, -1)
+        steer(draws[0], owed, -1, total)
         for point in range(len(works)):
             begin(works[point], draws[0])
             reset_watchers(works[point])
@@ -69,6 +71,7 @@ def advance(
         count = min(TILE, last - tile)
         for i in range(count):
             draw(draws[i], stream, tile + i)
+            steer(draws[i], owed, tile + i, total)
         for point in range(len(works)):
             work, fixed = works[point], constants(parameters[point], ito)
             for step in range(tile, tile + count):
