@@ -1,135 +1,135 @@
-"""Interval arithmetic: each function's result holds all its values over the arguments' ranges."""
+"""Interval arithmetic on terms: formulas for the least and the most that a term can be."""
 
+import functools
 import math
+from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
-import numpy as np
+from epiflow.compiler.terms import ONE, PRODUCT, SUM, Operand, Term, apply, number, total
 
-from epiflow.compiler.primitives import compiled, inline, larger, select, smaller
-
-Interval: TypeAlias = tuple[float, float]
-
-
-@inline
-def add(a: Interval, b: Interval) -> Interval:
-    return a[0] + b[0], a[1] + b[1]
+Interval: TypeAlias = tuple[Term, Term]
+_EVERYTHING = number(-math.inf), number(math.inf)
 
 
-@inline
-def hull(a: Interval, b: Interval) -> Interval:
-    """Of two pairs of values, in any order."""
-    return (
-        smaller(smaller(a[0], a[1]), smaller(b[0], b[1])),
-        larger(larger(a[0], a[1]), larger(b[0], b[1])),
-    )
+def bounding(ranges: Mapping[Term, Interval]) -> Callable[[Term], Interval]:
+    """The function that bounds a term while these symbols stay within their ranges."""
+    varying = frozenset(ranges)
+
+    @functools.cache
+    def visit(x: Term) -> Interval:
+        if varying.isdisjoint(x.symbols):
+            return x, x
+        if x.is_symbol:
+            return ranges[x]
+        if x.kind == SUM:
+            low, high = (
+                total((visit(part)[end == (weight > 0)], weight) for part, weight in x.pairs())
+                for end in (False, True)
+            )
+            return low + x.numbers[-1], high + x.numbers[-1]
+        if x.kind == PRODUCT:
+            powers = (_whole_or_root(visit(base), n) for base, n in x.pairs())
+            # Factors that are exact go first, where they make one plain product.
+            return functools.reduce(_product, sorted(powers, key=lambda a: a[0] is not a[1]))
+        if x.kind == "max" and x.parts[0] is -x.parts[1]:
+            return _magnitude(visit(x.parts[0]))
+        return _FUNCTIONS[x.kind](*map(visit, x.parts))
+
+    return visit
 
 
-@inline
-def mul(a: Interval, b: Interval) -> Interval:
-    return hull((a[0] * b[0], a[0] * b[1]), (a[1] * b[0], a[1] * b[1]))
+def _hull(*values: Term) -> Interval:
+    distinct = list(dict.fromkeys(values))
+    low, high = (functools.reduce(functools.partial(apply, x), distinct) for x in ("min", "max"))
+    return low, high
 
 
-@inline
-def reciprocal(a: Interval) -> Interval:
-    return select((a[0] < 0) & (a[1] >= 0), (-math.inf, math.inf), (1 / a[1], 1 / a[0]))
+def _choice(condition: Term, a: Interval, b: Interval) -> Interval:
+    return apply("where", condition, a[0], b[0]), apply("where", condition, a[1], b[1])
 
 
-@inline
-def magnitude(a: Interval) -> Interval:
-    return larger(larger(a[0], -a[1]), 0.0), larger(-a[0], a[1])
+def _product(a: Interval, b: Interval) -> Interval:
+    return _hull(*(x * y for x in a for y in b))
 
 
-@inline
-def square(a: Interval) -> Interval:
-    low, high = magnitude(a)
-    return low * low, high * high
+def _reaches_zero_from_below(a: Interval) -> Term:
+    return apply("lt", a[0], 0) * apply("le", 0, a[1])
 
 
-@compiled
-def power(a: Interval, b: Interval) -> Interval:
+def _magnitude(a: Interval) -> Interval:
+    return apply("max", apply("max", a[0], -a[1]), 0), apply("max", -a[0], a[1])
+
+
+def _whole_or_root(a: Interval, exponent: float) -> Interval:
+    if exponent == 1 or a[0] is a[1]:
+        return apply("pow", a[0], exponent), apply("pow", a[1], exponent)
+    if exponent == -1:
+        return _choice(_reaches_zero_from_below(a), _EVERYTHING, (ONE / a[1], ONE / a[0]))
+    if exponent == 2:
+        low, high = _magnitude(a)
+        return low * low, high * high
+    return _power(a, (number(exponent),) * 2)
+
+
+def _power(a: Interval, b: Interval) -> Interval:
     """Away from 0 a power is monotonic in both arguments, so the corners and 0 are its extremes."""
-    nearest = smaller(larger(a[0], 0.0), a[1])
-    middle = (nearest ** b[0], nearest ** b[1])
-    left = (a[0] ** b[0], a[0] ** b[1])
-    left = select((left[0] == left[0]) & (left[1] == left[1]), left, middle)  # no roots below 0
-    low, high = hull(hull(left, middle), (a[1] ** b[0], a[1] ** b[1]))
-    return select((a[0] < 0) & (a[1] >= 0) & (b[0] < 0), -math.inf, low), high
+    nearest = apply("min", apply("max", a[0], 0), a[1])
+    left, middle, right = (
+        (apply("pow", x, b[0]), apply("pow", x, b[1])) for x in (a[0], nearest, a[1])
+    )
+    is_defined = apply("eq", left[0], left[0]) * apply("eq", left[1], left[1])  # no roots below 0
+    low, high = _hull(*_choice(is_defined, left, middle), *middle, *right)
+    return apply("where", _reaches_zero_from_below(a) * apply("lt", b[0], 0), -math.inf, low), high
 
 
-@inline
-def Larger(a: Interval, b: Interval) -> Interval:
-    return larger(a[0], b[0]), larger(a[1], b[1])
+def _comparison(function: str) -> Callable[[Interval, Interval], Interval]:
+    return lambda a, b: (apply(function, a[1], b[0]), apply(function, a[0], b[1]))
 
 
-@inline
-def Less(a: Interval, b: Interval) -> Interval:
-    return (a[1] < b[0]) * 1.0, (a[0] < b[1]) * 1.0
+def _equal(a: Interval, b: Interval) -> Interval:
+    below, above = _comparison("le")(a, b), _comparison("le")(b, a)
+    return below[0] * above[0], below[1] * above[1]
 
 
-@inline
-def LessEqual(a: Interval, b: Interval) -> Interval:
-    return (a[1] <= b[0]) * 1.0, (a[0] <= b[1]) * 1.0
+def _where(condition: Interval, a: Interval, b: Interval) -> Interval:
+    never, maybe_not = _equal(condition, (number(0),) * 2)
+    return _choice(maybe_not, _choice(never, b, _hull(*a, *b)), a)
 
 
-@inline
-def Equal(a: Interval, b: Interval) -> Interval:
-    return mul(LessEqual(a, b), LessEqual(b, a))
+def _rising(function: str, least: Operand | None = None) -> Callable[..., Interval]:
+    def ends(*arguments: Interval) -> Interval:
+        lows, highs = zip(*arguments, strict=True)
+        starts = lows if least is None else [apply("max", x, least) for x in lows]
+        return apply(function, *starts), apply(function, *highs)
+
+    return ends
 
 
-@inline
-def Where(condition: Interval, a: Interval, b: Interval) -> Interval:
-    never, always = Equal(condition, (0.0, 0.0))[0] != 0, Equal(condition, (0.0, 0.0))[1] == 0
-    return select(always, a, select(never, b, hull(a, b)))
+def _reaches(a: Interval, point: float, period: float) -> Term:
+    first, last = -apply("floor", (-a[0] + point) / period), apply("floor", (a[1] - point) / period)
+    return apply("le", first, last)
 
 
-@inline
-def Floor(a: Interval) -> Interval:
-    return np.floor(a[0]), np.floor(a[1])
+def _wave(function: str, crest: float) -> Callable[[Interval], Interval]:
+    def ends(a: Interval) -> Interval:
+        low, high = _hull(*(apply(function, x) for x in a))
+        top, bottom = (_reaches(a, x, 2 * math.pi) for x in (crest, crest + math.pi))
+        return apply("where", bottom, -1, low), apply("where", top, 1, high)
+
+    return ends
 
 
-@inline
-def exp(a: Interval) -> Interval:
-    return math.exp(a[0]), math.exp(a[1])
-
-
-@inline
-def Expm1(a: Interval) -> Interval:
-    return math.expm1(a[0]), math.expm1(a[1])
-
-
-@inline
-def log(a: Interval) -> Interval:
-    return math.log(larger(a[0], 0.0)), math.log(a[1])
-
-
-@inline
-def Log1p(a: Interval) -> Interval:
-    return math.log1p(larger(a[0], -1.0)), math.log1p(a[1])
-
-
-@inline
-def tanh(a: Interval) -> Interval:
-    return math.tanh(a[0]), math.tanh(a[1])
-
-
-@inline
-def _reaches(a: Interval, point: float, period: float) -> bool:
-    return np.floor((a[1] - point) / period) >= -np.floor((point - a[0]) / period)
-
-
-@compiled
-def cos(a: Interval) -> Interval:
-    first, last = math.cos(a[0]), math.cos(a[1])
-    low = select(_reaches(a, math.pi, 2 * math.pi), -1.0, smaller(first, last))
-    return low, select(_reaches(a, 0.0, 2 * math.pi), 1.0, larger(first, last))
-
-
-@inline
-def sin(a: Interval) -> Interval:
-    return cos((a[0] - math.pi / 2, a[1] - math.pi / 2))
-
-
-@inline
-def tan(a: Interval) -> Interval:
-    pole = _reaches(a, math.pi / 2, math.pi)
-    return select(pole, (-math.inf, math.inf), (math.tan(a[0]), math.tan(a[1])))
+_FUNCTIONS: dict[str, Callable[..., Interval]] = {
+    "lt": _comparison("lt"),
+    "le": _comparison("le"),
+    "eq": _equal,
+    "where": _where,
+    "pow": _power,
+    "abs": _magnitude,
+    **{name: _rising(name) for name in ("max", "min", "floor", "exp", "expm1", "tanh")},
+    "log": _rising("log", 0),
+    "log1p": _rising("log1p", -1),
+    "sin": _wave("sin", math.pi / 2),
+    "cos": _wave("cos", 0),
+    "tan": lambda a: _choice(_reaches(a, math.pi / 2, math.pi), _EVERYTHING, _rising("tan")(a)),
+}

@@ -9,7 +9,6 @@ import numpy as np
 from epiflow.arrays import Array
 from epiflow.engines.base import Block, Progress
 from epiflow.engines.coarse_noise import window_sums
-from epiflow.engines.kernel_loader import load_kernel
 from epiflow.engines.task import Task
 from epiflow.engines.work_space import Layout, Scheme
 from epiflow.measures.base import Outcomes, Records
@@ -40,7 +39,7 @@ class Batch:
         stops: Array | None = None,
     ) -> None:
         self.task, self.scheme, self.layout, self.block = task, scheme, layout, block
-        self.parameters = np.ascontiguousarray(parameters)
+        self.parameters = np.ascontiguousarray(parameters, float)
         self.points = len(parameters)
         dynamics = layout.dynamics
         self.work = _aligned_zeros(self.points, len(dynamics.rows), scheme.pitch)
@@ -59,8 +58,6 @@ class Batch:
         self.next_cuts = np.cumsum([0, *map(len, stretches)])[which.ravel()]
         self.unresolved = np.array([x is None for x in lists])[which.ravel()]
         self.row("#coarse_step")[self.unresolved] = 1
-        self._kernel = load_kernel(dynamics, scheme)
-        self._draws = _aligned_zeros(*self._kernel.DRAWS_SHAPE)
         # What the normals of each window have yet to sum to. The kernel uses it up as it goes.
         self.owed = np.zeros((0, 0))
         if task.variance_reduction:
@@ -72,19 +69,21 @@ class Batch:
         return self.work[:, self.layout.dynamics.rows.index(name), : self.scheme.lanes]
 
     def advance(self, first: int, last: int, samples: Array | None = None) -> None:
+        # Planning a study imports the engines, and needs no compiler.
+        from epiflow.engines.kernel_loader import load_kernel
+
         clock, started = self.task.clock, time.process_time()
-        self._kernel.advance(
+        load_kernel(self.layout.dynamics, self.scheme)(
             (first, last, clock.steps, 0 if samples is None else clock.stride),
-            (clock.step, clock.stop, float(self.task.calculus == "ito")),
+            (float(clock.step), float(clock.stop), float(self.task.calculus == "ito")),
             (self.task.seed, self.block.number),
             self.parameters,
             self.stops,
             self._cuts,
             self.next_cuts,
-            self.work.reshape(self.points, -1),
-            _flat_frames(self.snapshots),
-            _flat_frames(self._frames(0) if samples is None else samples),
-            self._draws,
+            self.work,
+            self.snapshots,
+            self._frames(0) if samples is None else samples,
             self.owed,
         )
         CPU_SECONDS["kernels"] += time.process_time() - started
@@ -191,11 +190,6 @@ class Batch:
     def _frames(self, count: int) -> Array:
         visible = len(self.layout.dynamics.visible)
         return _aligned_zeros(self.points, count, visible, self.scheme.pitch)
-
-
-def _flat_frames(frames: Array) -> Array:
-    points, count, rows, pitch = frames.shape
-    return frames.reshape(points, count, rows * pitch)
 
 
 def _aligned_zeros(*shape: int) -> Array:

@@ -1,57 +1,157 @@
-"""A model as differential equations in SymPy, and what is derived from them there."""
+"""A model as differential equations, and the formulas that kernels need of them.
 
-from collections.abc import Sequence
+dx = Σ change·rate·dt, where each rate is linear in the white noises.
+"""
 
-import sympy
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 
-from epiflow.compiler.symbolic import Term, number
+from epiflow.compiler.calculus import differentiating, factored, substituting
+from epiflow.compiler.intervals import bounding
+from epiflow.compiler.terms import ONE, ZERO, Term, apply, number, summed, symbol, total
+from epiflow.engines.work_space import Dynamics
+from epiflow.model.expression import DISCONTINUOUS, TIME, Call, Expression
+from epiflow.model.quotients import UNLESS_EMPTY
+from epiflow.model.timing import is_jump
+
+# How often a symbol changes: with the point, with time, with the run, and within a step.
+FIXED, TIMED, NOISY, MOVING = 1, 2, 3, 4
+T, MIDPOINT, LATEST = (symbol("times", i, TIMED) for i in range(3))
+ITO = symbol("calculus", 0, FIXED)
+
+
+def _symbols(source: str, names: Sequence[str], rank: int) -> dict[str, Term]:
+    return {name: symbol(source, i, rank) for i, name in enumerate(names)}
 
 
 class Equations:
-    """dx = Σ change·rate·dt, where each rate is linear in the white noises."""
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.dynamics = dynamics
+        variables = _symbols("x", dynamics.variables, MOVING)
+        self._noises = _symbols("noise", dynamics.noises, NOISY)
+        self._symbols = _symbols("parameters", dynamics.parameters, FIXED) | variables
+        self._symbols |= self._noises | {TIME: T}
+        self._x = list(variables.values())
+        self._compartments = self._x[: len(dynamics.compartments)]
+        self._white = [self._noises[name] for name in dynamics.white]
+        self._at_midpoint = substituting({T: MIDPOINT})
+        self._at_least_zero = substituting({x: apply("max", x, 0) for x in self._compartments})
 
-    def __init__(
-        self,
-        variables: Sequence[Term],
-        changes: Sequence[Sequence[float]],
-        rates: Sequence[Term],
-        white: Sequence[Term],
-    ) -> None:
-        self.variables, self.changes, self.rates, self.white = variables, changes, rates, white
-
-    def net(self, per_flow: Sequence[Term]) -> list[Term]:
-        """What each variable gains from these amounts of each flow."""
-        return [
-            sympy.Add(*(number(c[i]) * x for c, x in zip(self.changes, per_flow, strict=True)))
-            for i in range(len(self.variables))
+        positions = {name: i for i, name in enumerate(dynamics.variables)}
+        # What each flow adds to each variable; and the same by variable, then by flow.
+        self.changes = [
+            dict(sorted((positions[x], change) for x, change in flow.change.items() if change))
+            for flow in dynamics.flows
         ]
+        self.gains: list[dict[int, float]] = [{} for _ in self._x]
+        for flow, changes in enumerate(self.changes):
+            for variable, change in changes.items():
+                self.gains[variable][flow] = change
+        self.rates = self.terms(flow.rate for flow in dynamics.flows)
 
+    def terms(self, expressions: Iterable[Expression], in_step: bool = True) -> list[Term]:
+        return [self._term(x, in_step) for x in expressions]
+
+    @cached_property
     def calm_rates(self) -> list[Term]:
-        return [rate.xreplace(dict.fromkeys(self.white, sympy.S.Zero)) for rate in self.rates]
+        """Without any white noise."""
+        return list(map(substituting(dict.fromkeys(self._white, ZERO)), self.rates))
 
-    def drift(self) -> list[Term]:
-        return self.net(self.calm_rates())
-
-    def diffusion(self) -> list[list[Term]]:
-        """For each white noise, its amplitude in each variable."""
-        return [self.net([rate.diff(noise) for rate in self.rates]) for noise in self.white]
-
-    def stratonovich_rates(self, ito: Term) -> list[Term]:
-        """Rates whose Stratonovich solution is the Itô solution of ours, if `ito` is 1.
+    def stepped_rates(self) -> list[Term]:
+        """Rates whose Stratonovich solution is the Itô solution of ours, if ITO is 1.
 
         The correction goes on each flow rather than each variable, so totals stay conserved.
         """
-        diffusion = self.diffusion()
-        corrected = []
-        for rate in self.rates:
-            correction = sympy.Add(
-                *(
-                    rate.diff(noise).diff(x) * amplitude
-                    for noise, amplitudes in zip(self.white, diffusion, strict=True)
-                    for x, amplitude in zip(self.variables, amplitudes, strict=True)
-                )
-            )
-            corrected.append(
-                sympy.factor_terms(rate - ito * correction / 2) if correction != 0 else rate
-            )
-        return corrected
+        corrections = [ZERO] * len(self.rates)
+        for amplitudes in self._amplitudes:
+            along = differentiating(self._moving(amplitudes))
+            for flow, amplitude in enumerate(amplitudes):
+                if amplitude is not ZERO:
+                    corrections[flow] += along(amplitude)
+        rates = [
+            rate if correction is ZERO else factored(rate - ITO * factored(correction) / 2)
+            for rate, correction in zip(self.rates, corrections, strict=True)
+        ]
+        kicks = self.dynamics.kicks
+        gates = self.dynamics.noises[len(self.dynamics.noises) - len(kicks) :]
+        for event, (kick, gate) in enumerate(zip(kicks, gates, strict=True)):
+            calm = self.calm_rates[event]
+            rates[event] = rates[event] - calm + self._noises[gate] * calm + self._noises[kick]
+        return rates
+
+    def ceilings(self) -> list[Term]:
+        """The most that each event's rate can be from T to LATEST, with each noise within bounds."""
+        low, high = (_symbols(end, self.dynamics.noises, NOISY) for end in ("low", "high"))
+        bounds = bounding(
+            {x: (low[n], high[n]) for n, x in self._noises.items()} | {T: (T, LATEST)}
+        )
+        return [bounds(rate)[1] for rate in self.rates[: self.dynamics.events]]
+
+    def drift_slopes(self) -> list[Term]:
+        """How steeply each compartment's drift depends on it."""
+        return self._slopes(self.calm_rates)
+
+    def noise_slopes(self) -> list[Term]:
+        """The same for its noise, summed over the white noises."""
+        slopes = [self._slopes(amplitudes) for amplitudes in self._amplitudes]
+        return [summed(one[i] for one in slopes) for i in range(len(self._compartments))]
+
+    def losses_per_head(self) -> list[Term]:
+        return [
+            total((self.calm_rates[flow], -change) for flow, change in gains.items() if change < 0)
+            / apply("max", x, 1)
+            for x, gains in zip(self._compartments, self.gains, strict=False)
+        ]
+
+    @cached_property
+    def _amplitudes(self) -> list[list[Term]]:
+        """Of each white noise, in each rate."""
+        return [list(map(differentiating({noise: ONE}), self.rates)) for noise in self._white]
+
+    def _moving(self, per_flow: Sequence[Term]) -> dict[Term, Term]:
+        """What these amounts of each flow add to the variables that they change."""
+        return {
+            x: total((per_flow[flow], change) for flow, change in gains.items())
+            for x, gains in zip(self._x, self.gains, strict=True)
+            if any(per_flow[flow] is not ZERO for flow in gains)
+        }
+
+    def _slopes(self, per_flow: Sequence[Term]) -> list[Term]:
+        speeds = self._moving(per_flow)
+        return [
+            apply("abs", differentiating({x: ONE})(speeds[x])) if x in speeds else ZERO
+            for x in self._compartments
+        ]
+
+    def _term(self, node: Expression, in_step: bool) -> Term:
+        if not isinstance(node, Call):
+            return self._symbols[node] if isinstance(node, str) else number(node)
+        function = node.function
+        if function in ("add", "sub"):
+            return total((self._term(x, in_step), sign) for x, sign in _addends(node))
+        if in_step and function in DISCONTINUOUS and is_jump(node, self.dynamics.parameters):
+            # Steps end at jumps. Judged at the midpoint, a condition holds for the whole step.
+            return self._at_midpoint(self._term(node, in_step=False))
+        first, *others = self.terms(node.arguments, in_step)
+        if function in ("mul", "div"):
+            return first * others[0] if function == "mul" else first / others[0]
+        if function == UNLESS_EMPTY:
+            return apply("where", apply("eq", first, 0) * apply("eq", others[0], 0), 0, others[1])
+        if function in ("pow", "sqrt"):
+            exponent = node.arguments[1] if others else 0.5
+            if not (isinstance(exponent, float) and exponent.is_integer()):
+                # A Runge–Kutta stage may dip below zero, where a root is undefined.
+                first = self._at_least_zero(first)
+            return apply("pow", first, others[0] if others else 0.5)
+        return apply(function, first, *others)
+
+
+def _addends(node: Expression, sign: float = 1) -> Iterator[tuple[Expression, float]]:
+    waiting = [(node, sign)]
+    while waiting:
+        node, sign = waiting.pop()
+        if isinstance(node, Call) and node.function in ("add", "sub"):
+            left, right = node.arguments
+            waiting += [(right, sign if node.function == "add" else -sign), (left, sign)]
+        else:
+            yield node, sign

@@ -20,7 +20,7 @@ from epiflow.model.timing import is_steady
 
 MAX_EVENTS = 10**9
 
-SCHEME = Scheme(kernels=("noise", "event_step"), lanes=BLOCK, coloured=True, events=True)
+SCHEME = Scheme(lanes=BLOCK, coloured=True, events=True)
 
 
 def _objection(survey: Survey) -> str:

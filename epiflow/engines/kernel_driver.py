@@ -51,7 +51,7 @@ def simulate(
     def read(variant: Scheme, rows: Array) -> tuple[Batch, Records]:
         batch = Batch(task, variant, layout_of(task, variant), rows, block)
         # Points that were handed over as too stiff have been counted already.
-        return batch, batch.run(progress if variant.kernels == scheme.kernels else lambda _: None)
+        return batch, batch.run((lambda _: None) if variant.stiff else progress)
 
     layout = layout_of(task, scheme)
     memory = 8 * len(layout.dynamics.rows) * (2 + len(layout.stops)) * scheme.pitch
@@ -87,7 +87,7 @@ def variants(task: Task, parameters: Array, scheme: Scheme) -> Iterator[tuple[Sc
 
 
 def for_stiff_points(scheme: Scheme) -> Scheme:
-    return scheme._replace(kernels=scheme.if_stiff, if_stiff=())
+    return scheme._replace(stiff=True)
 
 
 @functools.lru_cache(maxsize=16)

@@ -1,23 +1,31 @@
-"""A model's kernel: its generated functions, joined with the files of its engine's scheme."""
+"""A model's kernel: the timeline, with the steps of its engine's scheme."""
 
-from pathlib import Path
-from types import ModuleType
+import functools
 
-from epiflow.compiler.cache import load_module
+from epiflow.compiler import Compiled
+from epiflow.engines.kernels.adaptive_step import AdaptiveSteps
+from epiflow.engines.kernels.event_step import EventSteps
+from epiflow.engines.kernels.explicit_piece import ExplicitPiece
+from epiflow.engines.kernels.implicit_piece import ImplicitPiece
+from epiflow.engines.kernels.kicks import KickedSteps
+from epiflow.engines.kernels.model import Model, Steps
+from epiflow.engines.kernels.timeline import advance
+from epiflow.engines.kernels.vector_step import VectorSteps
 from epiflow.engines.work_space import Dynamics, Scheme
-from epiflow.files import source_digest
 
-_KERNELS = Path(__file__).parent / "kernels"
-
-
-def load_kernel(dynamics: Dynamics, scheme: Scheme) -> ModuleType:
-    key = [repr(dynamics), scheme, source_digest("engines")]
-    return load_module(key, lambda: _source(dynamics, scheme))
+# Up to this many variables and flows are held in registers. Larger models run as loops.
+MOST_UNROLLED = 40
 
 
-def _source(dynamics: Dynamics, scheme: Scheme) -> str:
-    # SymPy is slow to import, and needed only on a cold cache.
-    from epiflow.engines.kernel_source import model_source
+@functools.lru_cache(maxsize=64)
+def load_kernel(dynamics: Dynamics, scheme: Scheme) -> Compiled:
+    unrolled = len(dynamics.variables) + len(dynamics.flows) <= MOST_UNROLLED
+    return Compiled(functools.partial(advance, _steps(Model(dynamics, scheme), scheme)), unrolled)
 
-    files = [_KERNELS / f"{name}.py" for name in ("watchers", *scheme.kernels, "timeline")]
-    return "\n\n".join([model_source(dynamics, scheme), *(f.read_text("utf-8") for f in files)])
+
+def _steps(model: Model, scheme: Scheme) -> Steps:
+    if scheme.lanes == 1:
+        return AdaptiveSteps(model, (ImplicitPiece if scheme.stiff else ExplicitPiece)(model))
+    if scheme.events:
+        return EventSteps(model)
+    return KickedSteps(model) if model.kicks else VectorSteps(model)

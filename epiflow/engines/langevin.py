@@ -26,13 +26,7 @@ from epiflow.model.evaluate import evaluate
 
 FEW = 10
 
-SCHEME = Scheme(
-    kernels=("limiter", "runge_kutta", "noise", "kicks", "vector_step"),
-    lanes=BLOCK,
-    coloured=True,
-    white=True,
-    kicks=True,
-)
+SCHEME = Scheme(lanes=BLOCK, coloured=True, white=True, kicks=True)
 
 
 def _simulate(task: Task, parameters: Array, block: Block, progress: Progress) -> Records:

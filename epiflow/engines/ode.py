@@ -16,11 +16,7 @@ from epiflow.engines.work_space import Scheme, layout_of
 from epiflow.measures.base import Records
 from epiflow.model.expression import calls
 
-SCHEME = Scheme(
-    kernels=("limiter", "runge_kutta", "explicit_piece", "adaptive_step"),
-    if_stiff=("limiter", "runge_kutta", "implicit_piece", "adaptive_step"),
-    lanes=1,
-)
+SCHEME = Scheme(lanes=1)
 
 
 def _still_right(task: Task, parameters: Array, checks: Records) -> Array:

@@ -19,12 +19,7 @@ from epiflow.engines.task import Task
 from epiflow.engines.work_space import Scheme, layout_of
 from epiflow.measures.base import Records
 
-SCHEME = Scheme(
-    kernels=("limiter", "runge_kutta", "noise", "no_kicks", "vector_step"),
-    lanes=BLOCK,
-    coloured=True,
-    white=True,
-)
+SCHEME = Scheme(lanes=BLOCK, coloured=True, white=True)
 
 
 def _still_right(task: Task, parameters: Array, checks: Records) -> Array:

@@ -7,6 +7,7 @@ and `at` read snapshots of it; `average` is the growth of one more running total
 
 import functools
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import NamedTuple
 
 from epiflow.engines.task import Task
@@ -25,21 +26,28 @@ from epiflow.model.quotients import guarded
 from epiflow.model.system import Flow
 from epiflow.model.thresholds import sides
 
-FLAGS = (
-    "coarse_step",
-    "capped_flow",
-    "negative_rate",
-    "too_stiff",
-    "culprit",
-    "fault_time",
-    "memo",
-)
+
+class Rows(NamedTuple):
+    """Where each part of the work space begins, after the variables and the noises' values."""
+
+    peaks: int  # each has a row for its value and one for its time
+    first_times: int
+    means: int  # of each noise over the current step
+    coarse_step: int
+    capped_flow: int
+    negative_rate: int
+    too_stiff: int  # set to hand the point over to the stiff kernel
+    culprit: int  # 1 + the event whose rate made a run fail
+    fault_time: int
+    memo: int  # for the step's own use
+
+
+FLAGS = Rows._fields[3:]
 
 
 class Scheme(NamedTuple):
-    """How an engine steps: the kernel files it is made of, and the runs it takes at once."""
+    """How an engine steps: the runs it takes at once, and the noise that it gives them."""
 
-    kernels: tuple[str, ...]
     lanes: int
     # The kinds of noise on rates that it honours; others are set to zero.
     coloured: bool = False
@@ -48,8 +56,8 @@ class Scheme(NamedTuple):
     kicks: bool = False
     events: bool = False
     halved: bool = False
-    # The kernel files for points that turn out too stiff for the first.
-    if_stiff: tuple[str, ...] = ()
+    # For noise-free points that turn out too stiff for explicit steps.
+    stiff: bool = False
     # Whether a divisor in parameters alone may be zero. Only such points pay for the test.
     empty_groups: bool = False
 
@@ -74,6 +82,9 @@ class Dynamics:
     peaks: tuple[Expression, ...]
     first_times: tuple[Expression, ...]
 
+    def __hash__(self) -> int:
+        return hash((self.parameters, self.variables))
+
     @property
     def variables(self) -> tuple[str, ...]:
         return (*self.compartments, *self.totals)
@@ -89,13 +100,13 @@ class Dynamics:
         """The first rows, which samples and snapshots copy."""
         return (*self.variables, *self.correlation_times)
 
-    @property
+    @functools.cached_property
     def thresholds(self) -> list[list[Expression]]:
         """Of each flow. Under noise, an average crosses its own often, and the errors cancel."""
         flows = self.flows[: self.events] if self.noises else self.flows
         return [sides(flow.rate, self.variables) for flow in flows]
 
-    @property
+    @functools.cached_property
     def rows(self) -> tuple[str, ...]:
         return (
             *self.visible,
@@ -104,6 +115,11 @@ class Dynamics:
             *(f"#mean {name}" for name in self.noises),
             *(f"#{flag}" for flag in FLAGS),
         )
+
+    @property
+    def row_numbers(self) -> Rows:
+        sizes = (len(self.visible), 2 * len(self.peaks), len(self.first_times), len(self.noises))
+        return Rows(*accumulate((*sizes, *[1] * (len(FLAGS) - 1))))
 
 
 @functools.lru_cache(maxsize=16)

@@ -4,9 +4,7 @@ import math
 
 import numpy as np
 
-from epiflow.compiler import pack_series  # noqa: F401
-from epiflow.compiler.packs import anywhere
-from epiflow.compiler.primitives import compiled, inline, polynomial, select, smaller
+from epiflow.compiler import anywhere, like, polynomial, select, subroutine
 
 _FARTHEST = 9.0
 _MOST_EVENTS = 200
@@ -26,23 +24,22 @@ def _tail_series() -> tuple[float, ...]:
 _TAIL = _tail_series()
 
 
-@inline
 def upper_tail(z: float) -> float:
     """The chance Q that a standard normal exceeds z, to a relative 1e-9."""
-    distance = smaller(abs(z), _FARTHEST)
+    distance = np.minimum(abs(z), _FARTHEST)
     s = (3.6 - 1.8 * distance) / (3.6 + distance)
-    tail = math.exp(polynomial(s, _TAIL) - 0.5 * distance * distance)
+    tail = np.exp(polynomial(s, _TAIL) - 0.5 * distance * distance)
     return select(z > 0, tail, 1 - tail)
 
 
-@compiled
-def binomial(trials: float, each: float, chance: float) -> float:
-    """The largest count that is reached with more than this chance. The mean must be below 100."""
-    count = 0 * chance
+@subroutine
+def binomial(trials: float, each: float, z: float) -> float:
+    """The count that is as far up its distribution as the normal z. The mean must be below 100."""
+    chance, count = upper_tail(z), like(z, 0.0)
     if not anywhere(chance < trials * each):
         return count
-    logarithm = trials * math.log1p(-each)
-    exactly, beyond = math.exp(logarithm), -math.expm1(logarithm)
+    logarithm = trials * np.log1p(-each)
+    exactly, beyond = np.exp(logarithm), -np.expm1(logarithm)
     for k in range(_MOST_EVENTS):
         more = (chance < beyond) & (trials > k)
         if not anywhere(more):

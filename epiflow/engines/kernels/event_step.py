@@ -1,226 +1,185 @@
 """One step of a block of runs, event by event. The runs of a pack take their events together."""
 
 import math
-from typing import TYPE_CHECKING
 
-from numba.cpython.unsafe.tuple import tuple_setitem
+import numpy as np
 
-from epiflow.arrays import Array
-from epiflow.compiler.packs import WIDTH, anywhere, pack_at
-from epiflow.compiler.primitives import (
-    Values,
-    inline,
-    larger,
-    like,
-    plus,
+from epiflow.compiler import (
+    Memory,
+    Vector,
+    anywhere,
+    each,
+    indices,
+    rarely,
     scratch,
     select,
-    smaller,
+    traced,
+    vector,
 )
-from epiflow.engines.kernels.random import EVENT_DRAWS, fill_event_draws
-
-if TYPE_CHECKING:
-    from epiflow.engines.kernels.generated import (
-        CAPPED_ROW,
-        COLOURED,
-        CULPRIT_ROW,
-        EVENTS,
-        FAULT_TIME_ROW,
-        FLOWS,
-        LANES,
-        MEANS_ROW,
-        NEGATIVE_ROW,
-        PITCH,
-        STEADY,
-        VARIABLES,
-        coefficient_ranges,
-        coefficients,
-        correlation_times,
-        load,
-        load_noise,
-        moved,
-        overdrawn,
-        rate_ranges,
-        rates,
-        store,
-        watched,
-    )
-    from epiflow.engines.kernels.noise import ornstein_uhlenbeck
-    from epiflow.engines.kernels.watchers import watch_instant
+from epiflow.engines.kernels.model import Model, Moment, Point, Steps
+from epiflow.engines.kernels.noise import ornstein_uhlenbeck
+from epiflow.engines.kernels.random import fill_event_draws
+from epiflow.engines.kernels.watchers import watch_instant
 
 # A run that explodes is stopped after this many events in one step.
 MOST_EVENTS = 2**30
 # The ceiling allows for noise this many standard deviations out, which 1 candidate in 10¹⁵ exceeds.
 SIGMAS = 8.0
-SCRATCH = (2 + COLOURED) * EVENT_DRAWS
+# Candidates whose random numbers are drawn at once.
+MOST_DRAWN = 32
 
 
-@inline
-def end_of_piece(
-    work: Array, fixed: Values, start: float, end: float, step: float, inspect: bool
-) -> float:
-    return end
+class EventSteps(Steps):
+    @traced
+    def take(self, point: Point, normals: Memory, start: float, end: float, inspect: bool) -> None:
+        model = self.model
+        taus, during = model.correlation_times(point.fixed), model.during(start, end, point.fixed)
+        reach = _advance_noise_ends(model, point.work, normals, taus, end - start)
+        for first in range(0, model.lanes, model.width):
+            self._take_events(point, first, start, end, taus, reach, during)
 
-
-@inline
-def take_step(
-    work: Array,
-    draws: Array,
-    fixed: Values,
-    stream: tuple[int, int],
-    start: float,
-    end: float,
-    inspect: bool,
-) -> None:
-    midpoint, taus = 0.5 * (start + end), correlation_times(fixed)
-    ranges = coefficient_ranges((start, end), midpoint, fixed)
-    reach = advance_noise_ends(work, draws, taus, end - start)
-    chance = scratch(SCRATCH)
-    for first in range(0, LANES, WIDTH):
-        lane, first_run = pack_at(first), stream[1] * LANES + first
-        x = load(work, lane)
+    @traced
+    def _take_events(
+        self,
+        point: Point,
+        first: int,
+        start: float,
+        end: float,
+        taus: Vector,
+        reach: tuple[Vector, Vector],
+        during: Moment,
+    ) -> None:
+        model, runs, midpoint = self.model, point.work.packs(first), 0.5 * (start + end)
+        x, noise = (values.copy() for values in model.load(runs))
+        noise_end = runs[model.variables : model.rows.peaks].read()
+        low, high = (
+            each(_lowest, noise, noise_end, *reach),
+            each(_highest, noise, noise_end, *reach),
+        )
+        timed = model.at(start, midpoint, point.fixed).timed.copy(1 if model.is_steady else x.lanes)
+        now, chances = (
+            Moment(point.fixed, timed),
+            scratch(MOST_DRAWN, 2 + noise.size, lanes=x.lanes),
+        )
         # A run waits at `end` for the rest of its pack, as does one that has failed.
         t = select(x[0] == x[0], start, end)
-        now = coefficients(t, midpoint, fixed)
-        noise, noise_end = like(t, load_noise(work, lane)), load_noise_end(work, lane)
-        low, high = noise_range(noise, noise_end, reach)
-        event = drawn = cursor = 0
+        event = 0
         while anywhere(t < end):
-            if event == drawn:
-                count = min(1 + event // 4, EVENT_DRAWS // WIDTH)
-                fill_event_draws(chance, COLOURED, count, stream[0], first_run, start, event)
-                drawn, cursor = event + count, 0
-            before = after = like(t, rates(x, noise, now))
-            watch_instant(work, lane, like(t, watched(x, noise, now)), t)
-            ceiling = total(before if STEADY else like(t, rate_ranges(x, low, high, ranges)))
-            arrival = t + chance[pack_at(cursor)] / abs(ceiling)  # the ceiling may be −0
-            arrives = arrival < end
-            reached = select(arrives, arrival, end)
-            if not STEADY:
-                now = coefficients(reached, midpoint, fixed)
-                bridge = bridged(
-                    noise, noise_end, taus, (reached - t, end - reached), chance, cursor
+            count = min(1 + event // 4, MOST_DRAWN)
+            fill_event_draws(
+                chances[:count], point.seed, point.block * model.lanes + first, start, event
+            )
+            for i in range(count):
+                chance = chances[i]
+                before = after = model.rates(x, noise, now)
+                watch_instant(model, runs, model.watched(x, noise, now), t)
+                most = (
+                    before[: model.events]
+                    if model.is_steady
+                    else model.ceilings(x, low, high, during)
                 )
-                noise = select(arrives, bridge, noise_end)
-                after = like(t, rates(x, noise, now))
-                watch_instant(work, lane, like(t, watched(x, noise, now)), reached)
-            x = integrated(x, plus(before, 1.0, after), (reached - t) * 0.5)
-            choice = select(arrives, chance[pack_at(EVENT_DRAWS + cursor)] * ceiling, math.inf)
-            new = moved(x, fired(after, choice), 1.0)
-            sound = (ceiling < math.inf) & (lowest(after) > -1e-12) & (event < MOST_EVENTS)
-            failed = ~sound & (t < end)
-            if anywhere(overdrawn(new) | failed):
-                work[CAPPED_ROW * PITCH + lane] += overdrawn(new)
-                work[NEGATIVE_ROW * PITCH + lane] += failed & (lowest(after) <= -1e-12)
-                work[CULPRIT_ROW * PITCH + lane] += select(failed, culprit(after), 0.0)
-                work[FAULT_TIME_ROW * PITCH + lane] += select(failed, reached, 0.0)
-                new = select(failed, plus(x, math.nan, x), select(overdrawn(new), x, new))
-                reached = select(failed, end, reached)
-            x, t, event, cursor = new, reached, event + 1, cursor + WIDTH
-        store(work, lane, x)
+                ceiling = most.fold(lambda total, rate: total + np.maximum(rate, 0.0), 0.0)
+                arrival = t + chance[0] / abs(ceiling)  # the ceiling may be −0
+                arrives = arrival < end
+                reached = select(arrives, arrival, end)
+                if not model.is_steady:
+                    timed[:] = model.at(reached, midpoint, point.fixed).timed
+                    bridge = each(
+                        _bridged, noise, noise_end, taus, reached - t, end - reached, chance[2:]
+                    )
+                    noise[:] = each(select, arrives, bridge, noise_end)
+                    after = model.rates(x, noise, now)
+                    watch_instant(model, runs, model.watched(x, noise, now), reached)
+                _integrate(model, x, before, after, (reached - t) * 0.5)
+                fired = _fired(model, after, select(arrives, chance[1] * ceiling, math.inf))
+                new = (x + model.gains @ fired).copy()
+                sound = after[: model.events].fold(lambda ok, rate: ok & (rate > -1e-12), np.True_)
+                failed = ~(sound & (ceiling < math.inf) & (event + i < MOST_EVENTS)) & (t < end)
+                if rarely(model.overdrawn(new) | failed):
+                    _undo(model, runs, x, new, after, failed, reached)
+                    reached = select(failed, end, reached)
+                x[:], t = new, reached
+                if not anywhere(t < end):
+                    break
+            event += count
+        runs[: model.variables] = x
 
 
-@inline
-def total(flows: Values) -> float:
-    result = larger(flows[0], 0.0) * (EVENTS > 0)
-    for event in range(1, EVENTS):
-        result += larger(flows[event], 0.0)
-    return result
-
-
-@inline
-def lowest(flows: Values) -> float:
-    result = flows[0] * (EVENTS > 0)
-    for event in range(1, EVENTS):
-        result = smaller(result, flows[event])
-    return result
-
-
-@inline
-def culprit(flows: Values) -> float:
-    """1 + the first event whose rate is negative or undefined, or else 0."""
-    found = select(flows[0] == flows[0], 0.0, 0.0)
-    for event in range(EVENTS - 1, -1, -1):
-        found = select((flows[event] > -1e-12) & (flows[event] < math.inf), found, event + 1.0)
-    return found
-
-
-@inline
-def fired(flows: Values, choice: float) -> Values:
+@traced
+def _fired(model: Model, rates: Vector, choice: float) -> Vector:
     """1 for the event within whose rate `choice` falls; all 0 if it falls beyond them."""
-    for flow in range(FLOWS):
-        rest = choice - flows[flow] if flow < EVENTS else choice
-        flows = tuple_setitem(flows, flow, select((choice >= 0) & (rest < 0), 1.0, 0.0))
+    fired = scratch(model.flows, lanes=model.width)
+    fired[model.events :] = 0.0
+    for event in indices(0, model.events):
+        rest = choice - rates[event]
+        fired[event] = select((choice >= 0) & (rest < 0), 1.0, 0.0)
         choice = rest
-    return flows
+    return fired
 
 
-@inline
-def integrated(x: Values, flows: Values, duration: float) -> Values:
+@traced
+def _integrate(model: Model, x: Memory, before: Vector, after: Vector, half: float) -> None:
     """Flows beyond the events are the integrands of averages, and feed the last variables."""
-    for flow in range(EVENTS, FLOWS):
-        variable = flow + VARIABLES - FLOWS
-        x = tuple_setitem(x, variable, x[variable] + flows[flow] * duration)
-    return x
+    for flow in indices(model.events, model.flows):
+        x[flow + model.variables - model.flows] += (before[flow] + after[flow]) * half
 
 
-@inline
-def advance_noise_ends(
-    work: Array, draws: Array, taus: Values, duration: float
-) -> tuple[Values, Values]:
+@traced
+def _undo(
+    model: Model, runs: Memory, x: Vector, new: Memory, rates: Vector, failed: bool, t: float
+) -> None:
+    """Leave out events that overdraw a compartment, and note which rate made a run fail."""
+    blocked, lowest, culprit = model.overdrawn(new), 0.0, 0.0
+    for event in indices(0, model.events):
+        is_first = (culprit == 0) & np.logical_not(
+            (rates[event] > -1e-12) & (rates[event] < math.inf)
+        )
+        lowest, culprit = np.minimum(lowest, rates[event]), select(is_first, event + 1.0, culprit)
+    runs[model.rows.capped_flow] += blocked
+    runs[model.rows.negative_rate] += failed & (lowest <= -1e-12)
+    runs[model.rows.culprit] += select(failed, culprit, 0.0)
+    runs[model.rows.fault_time] += select(failed, t, 0.0)
+    new[:] = each(lambda old, moved: select(failed, math.nan, select(blocked, old, moved)), x, new)
+
+
+@traced
+def _advance_noise_ends(
+    model: Model, work: Memory, normals: Memory, taus: Vector, duration: float
+) -> tuple[Vector, Vector]:
     """Draw each noise at the end of the step, and keep its value at the start in the means' rows.
 
     Returns how far the bridge's mean can shrink toward 0, and how far it may stray from its mean.
     """
-    shrink = stray = taus
-    for noise in range(COLOURED):
-        span = duration / abs(taus[noise])
-        decay, kick, _, _, _ = ornstein_uhlenbeck(span)
-        acts = taus[noise] != 0
-        shrink = tuple_setitem(shrink, noise, 1 / math.cosh(span / 2))
-        stray = tuple_setitem(stray, noise, acts * SIGMAS * math.sqrt(math.tanh(span / 2)))
-        for lane in range(LANES):
-            cell, z = (VARIABLES + noise) * PITCH + lane, draws[2 * noise * LANES + lane]
-            work[(MEANS_ROW + noise) * PITCH + lane] = acts * work[cell]
-            work[cell] = acts * (decay * work[cell] + kick * z)
-    return shrink, stray
+    spans = each(np.divide, duration, taus)
+    for noise in indices(0, model.coloured):
+        (decay, kick, *_), acts = ornstein_uhlenbeck(spans[noise]), taus[noise] != 0
+        for first in range(0, model.lanes, model.width):
+            runs, z = work.packs(first), normals.packs(first)[2 * noise]
+            old = runs[model.variables + noise]
+            runs[model.rows.means + noise] = acts * old
+            runs[model.variables + noise] = acts * (decay * old + kick * z)
+    shrink = each(lambda span: 2 / (np.exp(span / 2) + np.exp(-span / 2)), spans)
+    return shrink, vector(
+        taus.size, lambda i: (taus[i] != 0) * SIGMAS * np.sqrt(np.tanh(spans[i] / 2))
+    )
 
 
-@inline
-def load_noise_end(work: Array, lane: int) -> Values:
-    values = like(work[lane], load_noise(work, lane))
-    for noise in range(COLOURED):
-        values = tuple_setitem(values, noise, work[(VARIABLES + noise) * PITCH + lane])
-    return values
+def _lowest(early: float, late: float, shrink: float, stray: float) -> float:
+    """Of a noise within the step, from its values at the ends."""
+    least = np.minimum(early, late)
+    return np.minimum(least, least * shrink) - stray
 
 
-@inline
-def noise_range(low: Values, high: Values, reach: tuple[Values, Values]) -> tuple[Values, Values]:
-    """From the values at the ends of the step, the least and the most within it."""
-    for noise in range(COLOURED):
-        least, most = smaller(low[noise], high[noise]), larger(low[noise], high[noise])
-        shrink, stray = reach[0][noise], reach[1][noise]
-        low = tuple_setitem(low, noise, smaller(least, least * shrink) - stray)
-        high = tuple_setitem(high, noise, larger(most, most * shrink) + stray)
-    return low, high
+def _highest(early: float, late: float, shrink: float, stray: float) -> float:
+    return -_lowest(-early, -late, shrink, stray)
 
 
-@inline
-def bridged(
-    earlier: Values,
-    later: Values,
-    taus: Values,
-    gaps: tuple[float, float],
-    chance: Array,
-    cursor: int,
-) -> Values:
-    """The noises at an instant, given their values `gaps` before and after it."""
-    for noise in range(COLOURED):
-        tau = abs(taus[noise]) + 1e-300
-        a, b = math.expm1(-gaps[0] / tau), math.expm1(-gaps[1] / tau)
-        fresh_a, fresh_b = -a * (2 + a), -b * (2 + b)
-        both = fresh_a + fresh_b - fresh_a * fresh_b
-        mean = (earlier[noise] * (1 + a) * fresh_b + later[noise] * (1 + b) * fresh_a) / both
-        z = (taus[noise] != 0) * chance[pack_at((2 + noise) * EVENT_DRAWS + cursor)]
-        earlier = tuple_setitem(earlier, noise, mean + math.sqrt(fresh_a * fresh_b / both) * z)
-    return earlier
+def _bridged(
+    earlier: float, later: float, tau: float, before: float, after: float, z: float
+) -> float:
+    """A noise at an instant, given its values so long before and after it."""
+    a, b = np.expm1(-before / (tau + 1e-300)), np.expm1(-after / (tau + 1e-300))
+    fresh_a, fresh_b = -a * (2 + a), -b * (2 + b)
+    both = fresh_a + fresh_b - fresh_a * fresh_b
+    mean = (earlier * (1 + a) * fresh_b + later * (1 + b) * fresh_a) / both
+    return mean + np.sqrt(fresh_a * fresh_b / both) * ((tau != 0) * z)

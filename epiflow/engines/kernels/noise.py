@@ -1,107 +1,95 @@
-"""The exact mean of each noise over a step."""
+"""The normals of each step, and from them the exact mean of each noise over it."""
 
-import math
-from typing import TYPE_CHECKING
+import numpy as np
 
-from epiflow.arrays import Array
-from epiflow.compiler.packs import WIDTH, pack_at
-from epiflow.compiler.primitives import Values, compiled, inline
+from epiflow.compiler import Memory, indices, pack_width, subroutine, traced
+from epiflow.compiler.values import unknown
+from epiflow.engines.base import BLOCK
+from epiflow.engines.kernels.model import Model, Point
 from epiflow.engines.kernels.random import fill_normals
 
-if TYPE_CHECKING:
-    from epiflow.engines.kernels.generated import (
-        COLOURED,
-        LANES,
-        MEANS_ROW,
-        PITCH,
-        VARIABLES,
-        WHITE,
-        correlation_times,
-    )
 
-# An Ornstein–Uhlenbeck noise takes two normals per step: for its new value and for its mean.
-CHANNELS = 2 * COLOURED + WHITE
-DRAWS = CHANNELS * LANES
+@subroutine
+def draw(normals: Memory, owed: Memory, stream: tuple[int, int], step: int, steps: int) -> None:
+    """Step −1 stands for the start.
 
-
-@inline
-def draw(out: Array, stream: tuple[int, int], step: int) -> None:
-    fill_normals(out, stream[0], stream[1], step + 1, 0)
-
-
-@compiled
-def steer(normals: Array, owed: Array, step: int, steps: int) -> None:
-    """Condition a step's normals on what its window has yet to sum to, and take them off that.
-
-    `owed` has a row for step -1, then one for each window; or none, to leave the normals alone."""
-    windows = len(owed) - 1
+    Under variance reduction the normals are conditioned on what their window has yet to sum to,
+    and are taken off that. `owed` then has a row for the start, and one for each window."""
+    fill_normals(normals, *stream, step + 1, unknown(0))
+    windows = owed.size - 1
     if windows < 0:
         return
     row, left = 0, 1
     if step >= 0:
         row = 1 + step * windows // steps
         left = (row * steps + windows - 1) // windows - step
-    rest, share, spread = owed[row], 1 / left, math.sqrt(1 - 1 / left)
-    for i in range(DRAWS):
-        normals[i] = share * rest[i] + spread * normals[i]
-        rest[i] -= normals[i]
+    share, spread = 1 / left, np.sqrt(1 - 1 / left)
+    rest, fresh = _packs(owed[row].shaped(*normals.shape)), _packs(normals)
+    for i in range(fresh.size):
+        fresh[i] = share * rest[i] + spread * fresh[i]
+        rest[i] -= fresh[i]
 
 
-@inline
-def begin(work: Array, draws: Array) -> None:
-    """Start each Ornstein–Uhlenbeck noise in its stationary distribution."""
-    for noise in range(COLOURED):
-        for lane in range(LANES):
-            work[(VARIABLES + noise) * PITCH + lane] = draws[2 * noise * LANES + lane]
-
-
-@inline
+@subroutine
 def split(
-    whole: Array,
-    part: Array,
-    rest: Array,
+    whole: Memory,
+    part: Memory,
+    rest: Memory,
     share: float,
     stream: tuple[int, int],
     step: int,
     piece: int,
 ) -> None:
     """Divide a step's normals between its first `share` and the rest, by a Brownian bridge."""
-    fill_normals(part, stream[0], stream[1], step + 1, piece + 1)
-    first, second = math.sqrt(share), math.sqrt(1 - share)
-    for i in range(DRAWS):
+    fill_normals(part, *stream, step + 1, piece + 1)
+    first, second = np.sqrt(share), np.sqrt(1 - share)
+    whole, part, rest = _packs(whole), _packs(part), _packs(rest)
+    for i in range(whole.size):
         total, fresh = whole[i], part[i]
         part[i] = first * total + second * fresh
         rest[i] = second * total - first * fresh
 
 
-@compiled
-def ornstein_uhlenbeck(x: float) -> Values:
+def _packs(normals: Memory) -> Memory:
+    return normals.packs(0).shaped(normals.size * BLOCK // pack_width())
+
+
+@traced
+def begin(model: Model, work: Memory, normals: Memory) -> None:
+    """Start each Ornstein–Uhlenbeck noise in its stationary distribution."""
+    for noise in indices(0, model.coloured):
+        for first in range(0, BLOCK, pack_width()):
+            work.packs(first)[model.variables + noise] = normals.packs(first)[2 * noise]
+
+
+@traced
+def ornstein_uhlenbeck(x: float) -> tuple[float, ...]:
     """Weights for a step of x correlation times, from 0 to ∞ inclusive.
 
     The new value is decay·old + kick·z₁, and the mean over the step is a·old + b·z₁ + c·z₂.
     """
-    lost = -math.expm1(-x)
-    kick = math.sqrt(lost * (2 - lost))
+    lost = -np.expm1(-x)
+    kick = np.sqrt(lost * (2 - lost))
     a = lost / x
     # Written out, the first form loses its digits to cancellation when x is small.
     c_squared = 2 / x * (1 - 2 * lost / (2 - lost) / x) if x > 0.01 else x / 6 - x * x * x / 60
-    return 1 - lost, kick, a, a * lost / kick, math.sqrt(c_squared)
+    return 1 - lost, kick, a, a * lost / kick, np.sqrt(c_squared)
 
 
-@inline
-def advance_noise(work: Array, draws: Array, fixed: Values, duration: float) -> None:
-    taus = correlation_times(fixed)
-    for noise in range(COLOURED):
-        decay, kick, a, b, c = ornstein_uhlenbeck(duration / abs(taus[noise]))
-        for first in range(0, LANES, WIDTH):
-            lane = pack_at(first)
-            old = work[(VARIABLES + noise) * PITCH + lane]
-            z1, z2 = draws[2 * noise * LANES + lane], draws[(2 * noise + 1) * LANES + lane]
-            work[(VARIABLES + noise) * PITCH + lane] = decay * old + kick * z1
-            work[(MEANS_ROW + noise) * PITCH + lane] = a * old + b * z1 + c * z2
-    scale = 1 / math.sqrt(duration)
-    for noise in range(WHITE):
-        for first in range(0, LANES, WIDTH):
-            lane = pack_at(first)
-            z = draws[(2 * COLOURED + noise) * LANES + lane]
-            work[(MEANS_ROW + COLOURED + noise) * PITCH + lane] = scale * z
+@traced
+def advance_noise(model: Model, point: Point, normals: Memory, duration: float) -> None:
+    """An Ornstein–Uhlenbeck noise takes two normals: for its new value and for its mean."""
+    taus, means = model.correlation_times(point.fixed), model.rows.means
+    for noise in indices(0, model.coloured):
+        decay, kick, a, b, c = ornstein_uhlenbeck(duration / taus[noise])
+        for first in range(0, BLOCK, pack_width()):
+            runs, z = point.work.packs(first), normals.packs(first)[2 * noise :]
+            old, z1, z2 = runs[model.variables + noise], z[0], z[1]
+            runs[model.variables + noise] = decay * old + kick * z1
+            runs[means + noise] = a * old + b * z1 + c * z2
+    if model.white:
+        scale = 1 / np.sqrt(duration)
+        for noise in range(model.coloured, model.coloured + model.white):
+            for first in range(0, BLOCK, pack_width()):
+                z = normals.packs(first)[model.coloured + noise]
+                point.work.packs(first)[means + noise] = scale * z

@@ -1,72 +1,73 @@
 """One classical Runge–Kutta step, taken in flows so that totals are conserved to rounding."""
 
-from typing import TYPE_CHECKING
+from typing import TypeAlias
 
-from epiflow.compiler.primitives import Values, inline, larger, like, plus
+import numpy as np
 
-if TYPE_CHECKING:
-    from epiflow.engines.kernels.generated import (
-        OPENS_FLOW,
-        THRESHOLDS,
-        coefficients,
-        moved,
-        rates,
-        sides,
-        watched,
-    )
+from epiflow.compiler import Vector, each, indices, select, traced
+from epiflow.engines.kernels.model import Model, Moment
+
+# The start, middle and end of a step.
+Stages: TypeAlias = tuple[Moment, Moment, Moment]
+Seen: TypeAlias = tuple[Vector, Vector, Vector]
 
 
-@inline
-def stage_coefficients(
-    start: float, end: float, midpoint: float, fixed: Values
-) -> tuple[Values, ...]:
-    return (
-        coefficients(start, midpoint, fixed),
-        coefficients(0.5 * (start + end), midpoint, fixed),
-        coefficients(end, midpoint, fixed),
-    )
+def stages_of(model: Model, start: float, end: float, midpoint: float, fixed: Vector) -> Stages:
+    early, middle, late = (model.at(t, midpoint, fixed) for t in (start, 0.5 * (start + end), end))
+    return early, middle, late
 
 
-@inline
 def runge_kutta(
-    x: Values, noise: Values, stages: tuple[Values, ...], duration: float
-) -> tuple[Values, Values]:
+    model: Model, x: Vector, noise: Vector, stages: Stages, duration: float
+) -> tuple[Vector, Vector]:
     """Six times each flow's mean rate over the step, and the variables halfway through it."""
-    k1 = rates(x, noise, stages[0])
-    k2 = rates(moved(x, k1, duration / 2), noise, stages[1])
-    k3 = rates(moved(x, k2, duration / 2), noise, stages[1])
-    k4 = rates(moved(x, k3, duration), noise, stages[2])
-    middle = plus(k2, 1.0, k3)
-    halfway = moved(x, plus(plus(middle, 1.25, k1), -0.25, k4), duration / 6)
-    return plus(plus(k1, 1.0, k4), 2.0, middle), halfway
+    k1 = model.rates(x, noise, stages[0])
+    k2 = model.rates(model.moved(x, k1, duration / 2), noise, stages[1])
+    k3 = model.rates(model.moved(x, k2, duration / 2), noise, stages[1])
+    k4 = model.rates(model.moved(x, k3, duration), noise, stages[2])
+    first_half = each(lambda a, b, c, d: b + c + 1.25 * a - 0.25 * d, k1, k2, k3, k4)
+    whole = each(lambda a, b, c, d: a + d + 2 * (b + c), k1, k2, k3, k4)
+    return whole, model.moved(x, first_half, duration / 6)
 
 
-@inline
 def observe(
-    x: Values, halfway: Values, new: Values, noise: Values, stages: tuple[Values, ...]
-) -> tuple[Values, ...]:
-    return (
-        like(x[0], watched(x, noise, stages[0])),
-        like(x[0], watched(halfway, noise, stages[1])),
-        like(x[0], watched(new, noise, stages[2])),
+    model: Model, states: tuple[Vector, Vector, Vector], noise: Vector, stages: Stages
+) -> Seen:
+    early, middle, late = (
+        model.watched(x, noise, now) for x, now in zip(states, stages, strict=True)
     )
+    return early, middle, late
 
 
-@inline
-def leap_ahead(x: Values, noise: Values, stages: tuple[Values, ...], duration: float) -> float:
+def leap_ahead(model: Model, x: Vector, noise: Vector, stages: Stages, duration: float) -> float:
     """The `leap` of a run that kept its course, within this step or the next."""
-    slope = rates(x, noise, stages[0])
-    soon = leap(x, moved(x, slope, duration / 2), noise, stages)
-    return larger(soon, leap(x, moved(x, slope, 2 * duration), noise, stages))
+    slope = model.rates(x, noise, stages[0])
+    soon, later = (model.moved(x, slope, span) for span in (duration / 2, 2 * duration))
+    return np.maximum(leap(model, x, soon, noise, stages), leap(model, x, later, noise, stages))
 
 
-@inline
-def leap(x: Values, later: Values, noise: Values, stages: tuple[Values, ...]) -> float:
+@traced
+def leap(model: Model, x: Vector, later: Vector, noise: Vector, stages: Stages) -> float:
     """1 or more if a rate has crossed a threshold between these states; 2 or more if a window."""
-    before = like(x[0], sides(x, noise, stages[0]))
-    after = like(x[0], sides(later, noise, stages[2]))
-    most = total = 0 * x[0]
-    for i in range(THRESHOLDS):
-        total = total * (1.0 - OPENS_FLOW[i]) + abs(after[i] - before[i])
-        most = larger(most, total)
+    before, after = model.sides(x, noise, stages[0]), model.sides(later, noise, stages[2])
+    most = total = 0.0
+    for i in indices(0, before.size):
+        total = select(model.opens_flow[i], 0.0, total) + abs(after[i] - before[i])
+        most = np.maximum(most, total)
     return most
+
+
+@traced
+def steepness(model: Model, x: Vector, noise: Vector, now: Moment) -> tuple[float, float, float]:
+    """How steeply drift, and noise, can depend on the compartment they move, if it is occupied.
+    Then the same for drift in any compartment."""
+    drifts, noises, losses = model.slopes(x, noise, now)
+    drift = diffusion = 0.0
+    # A rate need not depend on a small compartment to empty it.
+    latent = losses.fold(np.maximum, 0.0)
+    for i in indices(0, model.compartments):
+        drift = np.maximum(drift, select(x[i] > 0, drifts[i], 0.0))
+        diffusion = np.maximum(diffusion, select(x[i] > 0, noises[i], 0.0))
+        # In an empty compartment a slope may be infinite, as that of a root is.
+        latent = np.maximum(latent, select(drifts[i] < 1e100, drifts[i], 0.0))
+    return drift, diffusion, latent

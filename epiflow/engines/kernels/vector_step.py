@@ -1,181 +1,150 @@
 """One step of a whole block of runs, a pack at a time."""
 
-import math
-from typing import TYPE_CHECKING
+import numpy as np
 
-from epiflow.arrays import Array
-from epiflow.compiler.packs import WIDTH, anywhere, pack_at
-from epiflow.compiler.primitives import Values, inline, larger, like, plus, select, smaller
-from epiflow.engines.step_limits import MOST_KICKS, MOST_PARTS
-
-if TYPE_CHECKING:
-    from epiflow.engines.kernels.generated import (
-        CAPPED_ROW,
-        COARSE_ROW,
-        HALVED,
-        KICKS,
-        LANES,
-        MEMO_ROW,
-        PITCH,
-        THRESHOLDS,
-        coefficients,
-        load,
-        load_noise,
-        moved,
-        overdrawn,
-        stiffness,
-        store,
-    )
-    from epiflow.engines.kernels.kicks import draw_kicks, people_moved, tidied
-    from epiflow.engines.kernels.limiter import capped, flushed
-    from epiflow.engines.kernels.noise import advance_noise
-    from epiflow.engines.kernels.runge_kutta import (
-        leap,
-        leap_ahead,
-        observe,
-        runge_kutta,
-        stage_coefficients,
-    )
-    from epiflow.engines.kernels.watchers import watch
+from epiflow.compiler import Memory, Vector, anywhere, each, rarely, scratch, select, traced
+from epiflow.engines.kernels.limiter import capped, flushed
+from epiflow.engines.kernels.model import Model, Point, Steps
+from epiflow.engines.kernels.noise import advance_noise
+from epiflow.engines.kernels.runge_kutta import (
+    Stages,
+    leap,
+    leap_ahead,
+    observe,
+    runge_kutta,
+    stages_of,
+    steepness,
+)
+from epiflow.engines.kernels.watchers import watch
+from epiflow.engines.step_limits import MOST_PARTS
 
 # While rates are fast, a step is cut into parts, each at most this share of their e-folding time.
 # Past FEW_PARTS the fast rates only relax, and parts may be twice as long.
-LONGEST_PART = 0.125 if HALVED else 0.25
+LONGEST_PART = 0.25
 FEW_PARTS = 8
 # Near a threshold on the state, a part is cut again. Runs do so in groups of the widest pack, so
 # that results do not depend on the processor.
 SLICES, SLICES_OF_A_WINDOW, GROUP = 64, 1024, 16
-# The block's fastest rate of change: in occupied compartments, and in any.
-FASTEST, FASTEST_ANYWHERE = MEMO_ROW * PITCH, MEMO_ROW * PITCH + WIDTH
+# Lanes of the memo, for the block's fastest rate of change: in occupied compartments, and in any.
+FASTEST, FASTEST_ANYWHERE = 0, 1
 
 
-@inline
-def end_of_piece(
-    work: Array, fixed: Values, start: float, end: float, step: float, inspect: bool
-) -> float:
-    """Demographic noise is drawn anew before fast rates have moved many of those it acts on."""
-    if not KICKS:
-        return end
-    if inspect:
-        midpoint = 0.5 * (start + end)
-        inspect_runs(work, coefficients(midpoint, midpoint, fixed), end - start)
-    # Whole events at a threshold are right only to first order.
-    longest = (0.16 if THRESHOLDS else 0.8) * LONGEST_PART / work[FASTEST_ANYWHERE]
-    if end - start > MOST_KICKS * longest:
-        longest = max(longest, step / MOST_KICKS)
-    pieces = math.ceil((end - start) / longest * (1 - 1e-9))
-    return start + (end - start) / pieces if pieces > 1 else end
+class VectorSteps(Steps):
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self.longest_part = LONGEST_PART / (2 if model.scheme.halved else 1)
 
+    @traced
+    def take(self, point: Point, normals: Memory, start: float, end: float, inspect: bool) -> None:
+        advance_noise(self.model, point, normals, end - start)
+        self._prepare(point, start, end, inspect)
+        parts, midpoint = self._part_count(point, end - start), 0.5 * (start + end)
+        length = (end - start) / parts
+        for part in range(parts):
+            t = start + part * length
+            stages = stages_of(self.model, t, t + length, midpoint, point.fixed)
+            if self.model.has_thresholds:
+                for group in range(0, self.model.lanes, GROUP):
+                    self._take_in_slices(point, group, stages, t, length, midpoint)
+            else:
+                for first in range(0, self.model.lanes, self.model.width):
+                    self._advance(point.work.packs(first), stages, t, length)
 
-@inline
-def take_step(
-    work: Array,
-    draws: Array,
-    fixed: Values,
-    stream: tuple[int, int],
-    start: float,
-    end: float,
-    inspect: bool,
-) -> None:
-    duration, midpoint = end - start, 0.5 * (start + end)
-    advance_noise(work, draws, fixed, duration)
-    if KICKS:
-        stages = stage_coefficients(start, end, midpoint, fixed)
-        draw_kicks(work, stages, duration, work[FASTEST_ANYWHERE])
-    elif inspect:
-        inspect_runs(work, coefficients(midpoint, midpoint, fixed), duration)
-    parts = part_count(work, duration)
-    length = duration / parts
-    for part in range(parts):
-        t = start + part * length
-        stages = stage_coefficients(t, t + length, midpoint, fixed)
-        for group in range(0, LANES, GROUP if THRESHOLDS else LANES):
-            slices = slice_count(work, group, stages, length) if THRESHOLDS else 1
-            h = length / slices
-            for i in range(slices):
-                now = stages
-                if slices > 1:
-                    now = stage_coefficients(t + i * h, t + (i + 1) * h, midpoint, fixed)
-                if slices == SLICES_OF_A_WINDOW and i % 8 == 0:
-                    flag_narrow_windows(work, group, t + i * h, midpoint, fixed, h)
-                for first in range(group, group + (GROUP if THRESHOLDS else LANES), WIDTH):
-                    advance_pack(work, pack_at(first), now, t + i * h, h)
+    @traced
+    def _prepare(self, point: Point, start: float, end: float, inspect: bool) -> None:
+        if inspect:
+            self._inspect(point, start, end)
 
+    def _tidied(self, x: Vector) -> Vector:
+        return x
 
-@inline
-def part_count(work: Array, duration: float) -> int:
-    """An empty compartment counts only if, once entered, it would empty within the step."""
-    spans = work[FASTEST_ANYWHERE] * duration
-    if spans < LONGEST_PART:
-        return 1
-    spans = (spans if spans > 1 else work[FASTEST] * duration) / LONGEST_PART
-    if spans > 4 * MOST_PARTS:
-        return FEW_PARTS  # no number would do, and the runs are flagged
-    return max(min(int(spans) + 1, FEW_PARTS), min(int(spans / 2) + 1, MOST_PARTS))
+    def _people_moved(self, wanted: Vector, allowed: Vector) -> float:
+        """By capping. Compartments may be fractions, so any capping counts in full."""
+        return 1.0
 
+    @traced
+    def _part_count(self, point: Point, duration: float) -> int:
+        """An empty compartment counts only if, once entered, it would empty within the step."""
+        memo = point.work[self.model.rows.memo]
+        spans = memo[FASTEST_ANYWHERE] * duration
+        if spans < self.longest_part:
+            return 1
+        spans = (spans if spans > 1 else memo[FASTEST] * duration) / self.longest_part
+        if spans > 4 * MOST_PARTS:
+            return FEW_PARTS  # no number would do, and the runs are flagged
+        return max(min(int(spans) + 1, FEW_PARTS), min(int(spans / 2) + 1, MOST_PARTS))
 
-@inline
-def slice_count(work: Array, group: int, stages: tuple[Values, ...], duration: float) -> int:
-    count = 1
-    for first in range(group, group + GROUP, WIDTH):
-        lane = pack_at(first)
-        ahead = leap_ahead(load(work, lane), load_noise(work, lane), stages, duration)
-        if anywhere(ahead >= 1):
-            count = max(count, SLICES_OF_A_WINDOW if anywhere(ahead >= 2) else SLICES)
-    return count
+    @traced
+    def _take_in_slices(
+        self, point: Point, group: int, stages: Stages, start: float, length: float, midpoint: float
+    ) -> None:
+        model, slices = self.model, 1
+        for first in range(group, group + GROUP, model.width):
+            ahead = leap_ahead(model, *model.load(point.work.packs(first)), stages, length)
+            if anywhere(ahead >= 1):
+                slices = max(slices, SLICES_OF_A_WINDOW if anywhere(ahead >= 2) else SLICES)
+        h, now = length / slices, tuple(x._replace(timed=x.timed.copy()) for x in stages)
+        for i in range(slices):
+            t = start + i * h
+            if slices > 1:
+                finer = stages_of(model, t, start + (i + 1) * h, midpoint, point.fixed)
+                for kept, fresh in zip(now, finer, strict=True):
+                    kept.timed[:] = fresh.timed
+            if rarely(slices == SLICES_OF_A_WINDOW and i % 8 == 0):
+                self._flag_narrow_windows(point, group, t, midpoint, h)
+            for first in range(group, group + GROUP, model.width):
+                self._advance(point.work.packs(first), now, t, h)
 
+    @traced
+    def _flag_narrow_windows(
+        self, point: Point, group: int, t: float, midpoint: float, h: float
+    ) -> None:
+        """Those that a run crosses in fewer than about 16 slices."""
+        model = self.model
+        stages = stages_of(model, t, t + 16 * h, midpoint, point.fixed)
+        for first in range(group, group + GROUP, model.width):
+            runs = point.work.packs(first)
+            runs[model.rows.coarse_step] += leap_ahead(model, *model.load(runs), stages, 8 * h) >= 2
 
-@inline
-def flag_narrow_windows(
-    work: Array, group: int, t: float, midpoint: float, fixed: Values, h: float
-) -> None:
-    """Those that a run crosses in fewer than about 16 slices."""
-    stages = stage_coefficients(t, t + 16 * h, midpoint, fixed)
-    for first in range(group, group + GROUP, WIDTH):
-        lane = pack_at(first)
-        ahead = leap_ahead(load(work, lane), load_noise(work, lane), stages, 8 * h)
-        work[COARSE_ROW * PITCH + lane] += ahead >= 2
+    @traced
+    def _advance(self, runs: Memory, stages: Stages, t: float, h: float) -> None:
+        model = self.model
+        x, noise = model.load(runs)
+        flows, middle = runge_kutta(model, x, noise, stages, h)
+        new, halfway = self._tidied(model.moved(x, flows, h / 6)).copy(), middle.copy()
+        negative = model.overdrawn(new)
+        if rarely(negative):
+            allowed, counts = capped(model, x, flows, h / 6), negative
+            if model.has_thresholds:
+                # A rate that is switched off as its compartment empties is meant to take it all.
+                counts &= leap(model, x, new, noise, stages) < 1
+            runs[model.rows.capped_flow] += select(counts, self._people_moved(new, allowed), 0.0)
+            new[:] = each(select, negative, allowed, new)
+            halfway[:] = each(
+                lambda a, b, c: select(negative, a + 0.5 * (b - a), c), x, new, halfway
+            )
+        runs[: model.variables] = new
+        watch(model, runs, observe(model, (x, halfway, new), noise, stages), t, h)
 
-
-@inline
-def advance_pack(work: Array, lane: int, stages: tuple[Values, ...], t: float, h: float) -> None:
-    x, noise = load(work, lane), load_noise(work, lane)
-    flows, halfway = runge_kutta(x, noise, stages, h)
-    new = tidied(moved(x, flows, h / 6))
-    negative = overdrawn(new)
-    if anywhere(negative):
-        allowed = capped(x, like(x[0], flows), h / 6)
-        counts = negative
-        if THRESHOLDS:
-            # A rate that is switched off as its compartment empties is meant to take all there is.
-            counts = negative & (leap(x, new, noise, stages) < 1)
-        work[CAPPED_ROW * PITCH + lane] += select(counts, people_moved(new, allowed), 0.0)
-        new = select(negative, allowed, new)
-        halfway = select(negative, plus(x, 0.5, plus(new, -1.0, x)), halfway)
-    store(work, lane, new)
-    watch(work, lane, observe(x, halfway, new, noise, stages), t, h)
-
-
-@inline
-def inspect_runs(work: Array, now: Values, duration: float) -> None:
-    """Note the block's fastest rates of change. Flag the runs that no number of parts can follow,
-    or in which the drift plus two sigmas of noise change a compartment e-fold in a step."""
-    work[FASTEST + pack_at(0)] = 0.0
-    fastest = anywhere_fastest = work[FASTEST + pack_at(0)]
-    for first in range(0, LANES, WIDTH):
-        lane = pack_at(first)
-        x = flushed(load(work, lane))
-        store(work, lane, x)
-        drift, diffusion, latent = like(x[0], stiffness(x, load_noise(work, lane), now))
-        too_noisy = smaller(duration * drift, 0.5) + 2 * math.sqrt(duration) * diffusion > 1
-        too_fast = duration * larger(drift, latent) > 4 * MOST_PARTS * LONGEST_PART
-        work[COARSE_ROW * PITCH + lane] += too_noisy | too_fast
-        fastest = select((drift > fastest) & (drift < 1e9 / duration), drift, fastest)
-        is_faster = (latent > anywhere_fastest) & (latent < 1e9 / duration)
-        anywhere_fastest = select(is_faster, latent, anywhere_fastest)
-    work[FASTEST + pack_at(0)], work[FASTEST_ANYWHERE + pack_at(0)] = fastest, anywhere_fastest
-    most = most_anywhere = 0.0
-    for i in range(WIDTH):
-        most = max(most, work[FASTEST + i])
-        most_anywhere = max(most_anywhere, work[FASTEST_ANYWHERE + i])
-    work[FASTEST], work[FASTEST_ANYWHERE] = most, most_anywhere
+    @traced
+    def _inspect(self, point: Point, start: float, end: float) -> None:
+        """Note the block's fastest rates of change. Flag the runs that no number of parts can
+        follow, or in which the drift plus two sigmas of noise change a compartment e-fold."""
+        model, duration, midpoint = self.model, end - start, 0.5 * (start + end)
+        now = model.at(midpoint, midpoint, point.fixed)
+        fastest = scratch(2, model.width)
+        so_far = fastest.packs(0)
+        so_far[:] = 0.0
+        for first in range(0, model.lanes, model.width):
+            runs = point.work.packs(first)
+            x, noise = model.load(runs)
+            runs[: model.variables] = x = flushed(model, x)
+            drift, diffusion, latent = steepness(model, x, noise, now)
+            too_noisy = np.minimum(duration * drift, 0.5) + 2 * np.sqrt(duration) * diffusion > 1
+            too_fast = duration * np.maximum(drift, latent) > 4 * MOST_PARTS * self.longest_part
+            runs[model.rows.coarse_step] += too_noisy | too_fast
+            for which, rate in ((FASTEST, drift), (FASTEST_ANYWHERE, latent)):
+                is_faster = (rate > so_far[which]) & (rate < 1e9 / duration)
+                so_far[which] = select(is_faster, rate, so_far[which])
+        for which in (FASTEST, FASTEST_ANYWHERE):
+            point.work[model.rows.memo][which] = fastest[which].fold(max, 0.0)

@@ -1,27 +1,24 @@
 """Peaks and first times, found from the start, middle and end of each step."""
 
 import math
-from typing import TYPE_CHECKING
 
-from epiflow.arrays import Array
-from epiflow.compiler.primitives import Values, inline, select, smaller
+import numpy as np
 
-if TYPE_CHECKING:
-    from epiflow.engines.kernels.generated import FIRST_TIMES, LANES, PEAKS, PITCH, VISIBLE
-
-FIRST_TIMES_ROW = VISIBLE + 2 * PEAKS
+from epiflow.compiler import Memory, Vector, indices, select, traced
+from epiflow.engines.kernels.model import Model
+from epiflow.engines.kernels.runge_kutta import Seen
 
 
-@inline
-def reset_watchers(work: Array) -> None:
-    for lane in range(LANES):
-        for peak in range(PEAKS):
-            work[(VISIBLE + 2 * peak) * PITCH + lane] = -math.inf
-        for condition in range(FIRST_TIMES):
-            work[(FIRST_TIMES_ROW + condition) * PITCH + lane] = math.inf
+@traced
+def reset_watchers(model: Model, work: Memory) -> None:
+    if model.peaks or model.first_times:
+        for first in range(0, model.lanes, model.width):
+            runs = model.runs(work, first)
+            for peak in indices(0, model.peaks):
+                runs[model.rows.peaks + 2 * peak] = -math.inf
+            runs[model.rows.first_times : model.rows.means] = math.inf
 
 
-@inline
 def parabola(early: float, middle: float, late: float) -> tuple[float, float]:
     """How far the parabola through three values bulges upward, and the share of the step at which
     it turns."""
@@ -29,36 +26,34 @@ def parabola(early: float, middle: float, late: float) -> tuple[float, float]:
     return bulge, 0.5 + (late - early) / (4 * bulge)
 
 
-@inline
-def watch(work: Array, lane: int, seen: tuple[Values, ...], start: float, duration: float) -> None:
-    early, middle, late = seen
-    for i in range(PEAKS):
-        bulge, turn = parabola(early[i], middle[i], late[i])
-        rising = late[i] > early[i]
-        inside = (bulge > 0) & (turn > 0) & (turn < 1)
-        top = middle[i] + 2 * bulge * (turn - 0.5) * (turn - 0.5)
-        top = select(inside, top, select(rising, late[i], early[i]))
-        time = start + duration * select(inside, turn, rising * 1.0)
-        cell = (VISIBLE + 2 * i) * PITCH + lane
-        higher = top > work[cell]
-        work[cell] = select(higher, top, work[cell])
-        work[cell + PITCH] = select(higher, time, work[cell + PITCH])
-    for condition in range(FIRST_TIMES):
-        i = PEAKS + condition
-        share = select(late[i] != 0, 0.75, math.inf)
-        share = select(early[i] != 0, 0.0, select(middle[i] != 0, 0.25, share))
+@traced
+def watch(model: Model, runs: Memory, seen: Seen, start: float, duration: float) -> None:
+    for peak in indices(0, model.peaks):
+        early, middle, late = (values[peak] for values in seen)
+        bulge, turn = parabola(early, middle, late)
+        inside, rising = (bulge > 0) & (turn > 0) & (turn < 1), late > early
+        top = middle + 2 * bulge * (turn - 0.5) * (turn - 0.5)
+        top = select(inside, top, select(rising, late, early))
+        _keep_highest(model, runs, peak, top, start + duration * select(inside, turn, rising))
+    for condition in indices(0, model.first_times):
+        early, middle, late = (values[model.peaks + condition] for values in seen)
+        share = select(early, 0.0, select(middle, 0.25, select(late, 0.75, math.inf)))
         time = start + select(share < 1, duration * share, share)
-        cell = (FIRST_TIMES_ROW + condition) * PITCH + lane
-        work[cell] = select(time < work[cell], time, work[cell])
+        row = model.rows.first_times + condition
+        runs[row] = select(time < runs[row], time, runs[row])
 
 
-@inline
-def watch_instant(work: Array, lane: int, seen: Values, t: float) -> None:
-    for i in range(PEAKS):
-        cell = (VISIBLE + 2 * i) * PITCH + lane
-        higher = seen[i] > work[cell]
-        work[cell] = select(higher, seen[i], work[cell])
-        work[cell + PITCH] = select(higher, t, work[cell + PITCH])
-    for condition in range(FIRST_TIMES):
-        cell = (FIRST_TIMES_ROW + condition) * PITCH + lane
-        work[cell] = smaller(work[cell], select(seen[PEAKS + condition] != 0, t, math.inf))
+@traced
+def watch_instant(model: Model, runs: Memory, seen: Vector, t: float) -> None:
+    for peak in indices(0, model.peaks):
+        _keep_highest(model, runs, peak, seen[peak], t)
+    for condition in indices(0, model.first_times):
+        row = model.rows.first_times + condition
+        runs[row] = np.minimum(runs[row], select(seen[model.peaks + condition], t, math.inf))
+
+
+def _keep_highest(model: Model, runs: Memory, peak: int, value: float, time: float) -> None:
+    row = model.rows.peaks + 2 * peak
+    highest = runs[row]
+    runs[row] = select(value > highest, value, highest)
+    runs[row + 1] = select(value > highest, time, runs[row + 1])

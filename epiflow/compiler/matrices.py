@@ -1,0 +1,52 @@
+"""Products of matrices and vectors."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate
+from typing import Any
+
+from epiflow.compiler.control import traced
+from epiflow.compiler.syntax import indices
+from epiflow.compiler.values import like
+from epiflow.compiler.vectors import Memory, Table, Vector, vector
+
+# Rows that are summed side by side, so that no addition waits for the one before.
+_ROWS = 4
+
+
+@traced
+def matrix_product(matrix: Memory, x: Memory, out: Memory) -> None:
+    """Sets `out`, which must not overlap `x`."""
+    rows, columns = matrix.shape
+    rest = rows - rows % _ROWS
+    for first, last, together in ((0, rest, _ROWS), (rest, rows, 1)):
+        for row in range(first, last, together):
+            sums = (like(out[row], 0.0),) * together
+            for j in range(columns):
+                element = x[j]
+                sums = tuple(total + matrix[row + i][j] * element for i, total in enumerate(sums))
+            for i, total in enumerate(sums):
+                out[row + i] = total
+
+
+class Sparse:
+    """A matrix that is known while tracing, from the column and weight of each row's entries."""
+
+    def __init__(self, rows: Sequence[Mapping[int, float]]) -> None:
+        self.size = len(rows)
+        self.starts = Table([0, *accumulate(map(len, rows))], whole=True)
+        self.columns = Table([j for row in rows for j in row], whole=True)
+        self.weights = Table([weight for row in rows for weight in row.values()])
+
+    def entries(self, row: int) -> Iterable[Any]:
+        """Their places in `columns` and `weights`."""
+        return indices(self.starts[row], self.starts[row + 1])
+
+    @traced
+    def row_times(self, row: int, x: Vector) -> float:
+        total = 0.0
+        for entry in self.entries(row):
+            total += self.weights[entry] * x[self.columns[entry]]
+        return total
+
+    def __matmul__(self, x: Vector) -> Vector:
+        return vector(self.size, lambda row: self.row_times(row, x))

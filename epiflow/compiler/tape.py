@@ -1,0 +1,108 @@
+"""A long list of steps as a few loops over tables of places.
+
+Steps that do the same, and do not wait for each other, share a loop. Wide sums over the same
+operands become a matrix product.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from epiflow.compiler.lowering import LITERALS, OPERATIONS, STEPS, WIDE_SUM, Lowering, Place, Step
+from epiflow.compiler.matrices import matrix_product
+from epiflow.compiler.subroutines import subroutine
+from epiflow.compiler.values import unknown
+from epiflow.compiler.vectors import Memory, Table, Vector, scratch
+
+
+class _Loop(NamedTuple):
+    operation: str
+    sources: tuple[str, ...]
+    places: Table  # in each row, the result's and then the operands'
+
+
+class _Product(NamedTuple):
+    source: str
+    matrix: int
+    rows: int
+    columns: int
+    operands: int
+    results: int
+
+
+class Tape:
+    def __init__(self, lowering: Lowering, results: Sequence[Place]) -> None:
+        self._lowering, self._literals = lowering, Table(lowering.literals)
+        self._passes: list[_Loop | _Product] = []
+        self._slots: dict[int, int] = {}
+        self._size = 0
+        for positions in _groups(lowering.steps):
+            steps = [lowering.steps[i] for i in positions]
+            first = self._product(steps) if steps[0].weights else self._loops(steps)
+            self._slots |= {position: first + i for i, position in enumerate(positions)}
+        self._first_result = self._gathered(results)
+
+    def __call__(self, sources: Mapping[str, Vector]) -> Vector:
+        return self._run(tuple((name, x.in_memory()) for name, x in sources.items()))
+
+    @subroutine
+    def _run(self, sources: tuple[tuple[str, Memory], ...]) -> Vector:
+        slots = scratch(self._size, lanes=max(1, *(x.lanes for _, x in sources)))
+        known = {**dict(sources), STEPS: slots, LITERALS: self._literals.in_memory()}
+        # Without their sizes, all arrays of a kind can share one copy of each loop.
+        known = {name: x[:0] for name, x in known.items()}
+        for one in self._passes:
+            if isinstance(one, _Loop):
+                places = one.places.in_memory()[: unknown(one.places.size)]
+                _loop(one.operation, places, known[STEPS], tuple(known[x] for x in one.sources))
+            else:
+                matrix = known[one.source][one.matrix :].shaped(
+                    unknown(one.rows), unknown(one.columns)
+                )
+                _product(matrix, slots[one.operands :][:0], slots[one.results :][:0])
+        return slots[self._first_result :]
+
+    def _loops(self, steps: Sequence[Step]) -> int:
+        """Returns the first of the slots in which their results stand side by side."""
+        first, rows = self._size, defaultdict(list)
+        for slot, step in enumerate(steps, first):
+            places = (self._slots[i] if source == STEPS else i for source, i in step.operands)
+            rows[tuple(x.source for x in step.operands)].append([slot, *places])
+        for sources, table in rows.items():
+            self._passes.append(_Loop(steps[0].operation, sources, Table(table, whole=True)))
+        self._size += len(steps)
+        return first
+
+    def _gathered(self, places: Sequence[Place]) -> int:
+        return self._loops([Step("copy", (place,)) for place in places])
+
+    def _product(self, steps: Sequence[Step]) -> int:
+        weights = [weight for step in steps for weight in step.weights]
+        stage = self._lowering.stage_of(max(weight.rank for weight in weights))
+        operands, shape = self._gathered(steps[0].operands), (len(steps), len(steps[0].operands))
+        self._passes.append(
+            _Product(stage.name, stage.stretch(weights), *shape, operands, self._size)
+        )
+        self._size += len(steps)
+        return self._size - len(steps)
+
+
+def _groups(steps: Sequence[Step]) -> list[list[int]]:
+    depths: list[int] = []
+    groups: dict[tuple[int, object], list[int]] = defaultdict(list)
+    for position, (operation, operands, _) in enumerate(steps):
+        depths.append(1 + max((depths[i] for source, i in operands if source == STEPS), default=0))
+        groups[depths[-1], operands if operation == WIDE_SUM else operation].append(position)
+    return [groups[key] for key in sorted(groups, key=lambda key: key[0])]
+
+
+@subroutine
+def _loop(operation: str, places: Memory, slots: Memory, sources: tuple[Memory, ...]) -> None:
+    for i in range(places.size):
+        row = places[i]
+        slots[row[0]] = OPERATIONS[operation](*(x[row[k]] for k, x in enumerate(sources, 1)))
+
+
+@subroutine
+def _product(matrix: Memory, x: Memory, out: Memory) -> None:
+    matrix_product(matrix, x, out)

@@ -1,0 +1,162 @@
+"""What every kernel knows of a model: its sizes, its rows in the work space, and its formulas."""
+
+from functools import cached_property
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from epiflow.compiler import Memory, Sparse, Table, Vector, each, like, listed, pack_width, vector
+from epiflow.compiler.lowering import Stage
+from epiflow.compiler.programs import Program
+from epiflow.engines.equations import FIXED, NOISY, TIMED, Equations, T
+from epiflow.engines.work_space import Dynamics, Scheme
+from epiflow.model.expression import names
+from epiflow.model.timing import switches
+
+
+class Point(NamedTuple):
+    """A block of runs at one point of the grid."""
+
+    work: Memory  # (row, lane)
+    fixed: Vector  # the terms that depend on parameters alone
+    seed: int
+    block: int
+
+
+class Moment(NamedTuple):
+    """The terms that do not depend on a run."""
+
+    fixed: Vector
+    timed: Vector
+
+
+class Model:
+    def __init__(self, dynamics: Dynamics, scheme: Scheme) -> None:
+        self.dynamics, self.scheme, self.lanes = dynamics, scheme, scheme.lanes
+        self.compartments, self.variables = len(dynamics.compartments), len(dynamics.variables)
+        # The first flows are transitions. The rest are the integrands of averages.
+        self.flows, self.events = len(dynamics.flows), dynamics.events
+        self.coloured, self.kicks = len(dynamics.correlation_times), len(dynamics.kicks)
+        self.white = len(dynamics.white) + self.kicks
+        self.peaks, self.first_times = len(dynamics.peaks), len(dynamics.first_times)
+        self.rows = dynamics.row_numbers
+
+        equations = Equations(dynamics)
+        self.changes, self.gains = Sparse(equations.changes), Sparse(equations.gains)
+        gauges = dynamics.thresholds
+        self.opens_flow = Table([i == 0 for of_flow in gauges for i in range(len(of_flow))])
+        self.has_thresholds = self.opens_flow.size > 0
+
+        fixed, timed, spanned = Stage("fixed", FIXED), Stage("timed", TIMED), Stage("timed", TIMED)
+        stages, watched = (fixed, timed), [*dynamics.peaks, *dynamics.first_times]
+        jumps = switches([*(flow.rate for flow in dynamics.flows), *watched], dynamics.parameters)
+        self._rates = Program(equations.stepped_rates(), stages)
+        self._calm_rates = Program(equations.calm_rates if self.kicks else [], stages)
+        self._sides = Program(equations.terms(chain(*gauges)), stages)
+        self._watched = Program(equations.terms(watched), stages)
+        self._ceilings = Program(equations.ceilings() if scheme.events else [], (fixed, spanned))
+        slopes = [] if scheme.events else [*equations.drift_slopes(), *equations.noise_slopes()]
+        self._slopes = Program(slopes + (equations.losses_per_head() if self.kicks else []), stages)
+        self._switches = Program(equations.terms(jumps, in_step=False), [fixed])
+        self._taus = Program(equations.terms(dynamics.correlation_times.values()), [fixed])
+        self._timed, self._spanned = Program(timed.terms, [fixed]), Program(spanned.terms, [fixed])
+        self._fixed = Program(fixed.terms)
+        # Whether, between jumps in time, rates and what is watched depend on the state alone.
+        seen = [*equations.rates, *equations.terms(watched)]
+        self.is_steady = not any(x is T or x.rank == NOISY for term in seen for x in term.symbols)
+
+    @property
+    def width(self) -> int:
+        return 1 if self.lanes == 1 else pack_width()
+
+    @cached_property
+    def passing(self) -> Table:
+        """For each variable: whether its one way out is all that depends on it."""
+        roles = dict.fromkeys(self.dynamics.variables, 0)
+        for flow in self.dynamics.flows[: self.events]:
+            sources = {name for name, change in flow.change.items() if change < 0}
+            for name in (names(flow.rate) | sources) & roles.keys():
+                roles[name] += 1
+        return Table([count < 2 for count in roles.values()])
+
+    def runs(self, work: Memory, first: int) -> Memory:
+        """Every row, for the pack of runs from `first` on."""
+        return work.column(first, self.width)
+
+    def load(self, runs: Memory) -> tuple[Vector, Vector]:
+        """The variables, and each noise's mean over the step."""
+        return runs[: self.variables].read(), runs[self.rows.means : self.rows.coarse_step]
+
+    def fixed(self, parameters: Vector, ito: float) -> Vector:
+        return self._fixed(parameters=parameters, calculus=listed([ito]))
+
+    def at(self, t: float, midpoint: float, fixed: Vector) -> Moment:
+        """Within the step around `midpoint`."""
+        return Moment(fixed, self._timed(times=listed([t, midpoint]), fixed=fixed))
+
+    def during(self, start: float, end: float, fixed: Vector) -> Moment:
+        """For `ceilings`."""
+        times = listed([start, 0.5 * (start + end), end])
+        return Moment(fixed, self._spanned(times=times, fixed=fixed))
+
+    def switches(self, t: float, fixed: Vector) -> Vector:
+        """Values that change whenever a rate jumps in time."""
+        return self._switches(times=listed([t]), fixed=fixed)
+
+    def correlation_times(self, fixed: Vector) -> Vector:
+        return abs(self._taus(fixed=fixed))
+
+    def rates(self, x: Vector, noise: Vector, now: Moment) -> Vector:
+        """Each flow's, in Stratonovich form."""
+        return self._rates(x=x, noise=noise, **now._asdict())
+
+    def calm_rates(self, x: Vector, noise: Vector, now: Moment) -> Vector:
+        """Without any white noise."""
+        return self._of_runs(self._calm_rates, x, noise, now)
+
+    def sides(self, x: Vector, noise: Vector, now: Moment) -> Vector:
+        """The gauges of `model/thresholds.py`, flow by flow."""
+        return self._of_runs(self._sides, x, noise, now)
+
+    def watched(self, x: Vector, noise: Vector, now: Moment) -> Vector:
+        """The arguments of the peaks, then of the first times."""
+        return self._of_runs(self._watched, x, noise, now)
+
+    def ceilings(self, x: Vector, low: Vector, high: Vector, during: Moment) -> Vector:
+        """The most that each event's rate can be, for noise between `low` and `high`."""
+        return self._ceilings(x=x, low=low, high=high, **during._asdict())
+
+    def slopes(self, x: Vector, noise: Vector, now: Moment) -> tuple[Vector, Vector, Vector]:
+        """How steeply each compartment's drift and noise depend on it, and with demographic noise
+        also what it loses per head."""
+        slopes, n = self._of_runs(self._slopes, x, noise, now), self.compartments
+        return slopes[:n], slopes[n : 2 * n], slopes[2 * n :]
+
+    def moved(self, x: Vector, rates: Vector, duration: float) -> Vector:
+        """The variables after these rates have acted for `duration`."""
+        return vector(self.variables, lambda i: x[i] + duration * self.gains.row_times(i, rates))
+
+    def overdrawn(self, x: Vector) -> bool:
+        return x[: self.compartments].fold(lambda so_far, count: so_far | (count < 0), np.False_)
+
+    def _of_runs(self, program: Program, x: Vector, noise: Vector, now: Moment) -> Vector:
+        """With a lane for each run, even where they all agree."""
+        return each(lambda y: like(x[0], y), program(x=x, noise=noise, **now._asdict()))
+
+
+class Steps:
+    """A way to take a block of runs from one time to another. The timeline drives it."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    def end_of_piece(
+        self, point: Point, start: float, end: float, step: float, inspect: bool
+    ) -> float:
+        """How far the next draw of the noise may reach."""
+        return end
+
+    def take(self, point: Point, normals: Memory, start: float, end: float, inspect: bool) -> None:
+        """`normals` is (channel, lane). To `inspect` is to check how fast the rates are."""
+        raise NotImplementedError
