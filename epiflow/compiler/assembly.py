@@ -24,6 +24,7 @@ def is_tracing() -> bool:
 @dataclass
 class Module:
     width: int  # lanes of a pack
+    has_mask_registers: bool
     unrolled: bool  # whether vectors are held in registers, or in memory with loops over it
     definitions: list[str] = field(default_factory=list)
     subroutines: dict[object, Any] = field(default_factory=dict)
@@ -74,6 +75,7 @@ class Function:
         self.blocks: list[Block] = []
         self.block = self.new_block([])
         self.rare: set[str] = set()  # conditions that seldom hold
+        self.signs: dict[str, Any] = {}  # for masks: numbers that are negative where they hold
         self._buffers: list[str] = []
         self._known: dict[str, tuple[str, str]] = {}
 
@@ -131,7 +133,9 @@ class Function:
         self.block.end = "ret void"
         self.blocks[0].lines[:0] = self._buffers
         linkage = "" if exported else "internal fastcc "
-        lines = [f"define {linkage}void @{name}({', '.join(self.parameters)}) nounwind {{"]
+        # On a stack that is not aligned, packs that leave the registers straddle cache lines.
+        traits = f"nounwind alignstack({ALIGNMENT})"
+        lines = [f"define {linkage}void @{name}({', '.join(self.parameters)}) {traits} {{"]
         for block in self.blocks:
             lines += [f"{block.label}:", *map(str, block.lines), block.end]
         self.module.definitions.append("\n".join([*lines, "}"]))

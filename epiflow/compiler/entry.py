@@ -28,7 +28,7 @@ class Compiled:
     def __call__(self, *arguments: Any) -> None:
         types, elements, flat = zip(*_flattened(arguments), strict=True)
         if types not in self._versions:
-            module = self.trace(machine.host().width, *arguments)
+            module = self.trace(machine.host(), *arguments)
             address, owner = machine.load(module.text())
             prototype = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *map(_C_TYPES.get, elements))
             self._versions[types] = prototype(address), module.arena_bytes, owner
@@ -37,8 +37,8 @@ class Compiled:
         start = arena.ctypes.data
         function(start + -start % ALIGNMENT, *flat)
 
-    def trace(self, width: int, *arguments: Any) -> Module:
-        function = Function(Module(width, self._unrolled))
+    def trace(self, processor: machine.Processor, *arguments: Any) -> Module:
+        function = Function(Module(processor.width, processor.has_mask_registers, self._unrolled))
 
         def parameter(element: str) -> Any:
             return Value(function.new_parameter(element), Kind(element))

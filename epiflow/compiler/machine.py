@@ -22,9 +22,13 @@ class Processor(NamedTuple):
     features: str = ""
 
     @property
+    def has_mask_registers(self) -> bool:
+        return "+avx512f" in self.features.split(",")
+
+    @property
     def width(self) -> int:
         """A pack spans several registers, so that their chains of dependent operations overlap."""
-        return 16 if "+avx512f" in self.features.split(",") else 8
+        return 16 if self.has_mask_registers else 8
 
 
 @functools.cache

@@ -65,9 +65,10 @@ def common(*kinds: Kind) -> Kind:
 def converted(x: Any, kind: Kind) -> Value:
     if not isinstance(x, Value):
         return Value(_literal(x, kind), kind)
-    if x.kind.element != kind.element:
-        to_real = "uitofp" if x.kind.element == TRUTH else "sitofp"
-        x = _cast(to_real if kind.element == REAL else "zext", x, kind.element)
+    if (x.kind.element, kind.element) == (TRUTH, REAL):
+        x = select(x, 1.0, 0.0)
+    elif x.kind.element != kind.element:
+        x = _cast("sitofp" if kind.element == REAL else "zext", x, kind.element)
     if x.kind.lanes != kind.lanes:
         if kind.lanes == 1:
             raise TypeError("a pack does not fit where one number is kept")
@@ -99,13 +100,22 @@ def select(condition: Any, then: Any, otherwise: Any) -> Any:
         return then if condition else otherwise
     kind = common(Kind(TRUTH, condition.kind.lanes), kind_of(then), kind_of(otherwise))
     options = f"{converted(then, kind)}, {converted(otherwise, kind)}"
-    return _computed(f"select {truth(condition)}, {options}", kind)
+    chosen = _computed(f"select {truth(condition)}, {options}", kind)
+    # LLVM would turn a choice that is stored into a masked store, which is slow on AMD's processors.
+    return _opaque(chosen) if kind.element == REAL and _is_emulated(condition.kind) else chosen
 
 
 def anywhere(condition: Any) -> Any:
     """Whether it holds in any lane."""
     if not isinstance(condition, Value):
         return bool(np.any(condition))
+    if _is_emulated(condition.kind):
+        signs, half = _signs(condition), Kind(WHOLE, condition.kind.lanes // 2)
+        low, high = (
+            _computed(f"shufflevector {signs}, {signs}, <{half.lanes} x i32> {lanes}", half)
+            for lanes in (_counting("i32", first, half.lanes) for first in (0, half.lanes))
+        )
+        condition = (low | high) < 0
     bits = f"i{condition.kind.lanes}"
     packed = current().compute(f"bitcast {condition} to {bits}")
     return _computed(f"icmp ne {bits} {packed}, 0", Kind(TRUTH))
@@ -125,8 +135,7 @@ def pack_width() -> int:
 
 def lane_numbers() -> Any:
     """The pack 0, 1, 2, ..."""
-    numbers = ", ".join(f"{WHOLE} {i}" for i in range(pack_width()))
-    return Value(f"<{numbers}>", Kind(WHOLE, pack_width()))
+    return Value(_counting(WHOLE, 0, pack_width()), Kind(WHOLE, pack_width()))
 
 
 def to_bits(x: Any) -> Any:
@@ -157,6 +166,27 @@ def _literal(x: Any, kind: Kind) -> str:
     return text if kind.lanes == 1 else f"splat ({kind.element} {text})"
 
 
+def _counting(element: str, first: int, count: int) -> str:
+    return f"<{', '.join(f'{element} {i}' for i in range(first, first + count))}>"
+
+
+def _is_emulated(kind: Kind) -> bool:
+    """Whether masks of this many lanes live in ordinary vector registers."""
+    return kind.lanes > 1 and not current().module.has_mask_registers
+
+
+def _opaque(x: Value) -> Value:
+    """The same, at no cost, but LLVM cannot rewrite across it."""
+    return _intrinsic("arithmetic.fence", x)
+
+
+def _signs(mask: Value) -> Value:
+    """As wide as the numbers compared. Left alone, LLVM narrows a mask to combine it with another,
+    and widens it again to use it."""
+    known = current().signs.get(mask.name)
+    return to_bits(_opaque(from_bits(_cast("sext", mask, WHOLE)))) if known is None else known
+
+
 def _computed(instruction: str, kind: Kind) -> Value:
     return Value(current().compute(instruction), kind)
 
@@ -177,6 +207,11 @@ def _is(x: Any, number: float) -> bool:
 
 def _binary(on_whole: str, on_real: str, least: str, a: Any, b: Any) -> Value:
     kind = common(Kind(least), kind_of(a), kind_of(b))
+    if kind.element == TRUTH and _is_emulated(kind):
+        signs = _binary(on_whole, on_real, WHOLE, *(_signs(converted(x, kind)) for x in (a, b)))
+        mask = signs < 0
+        current().signs[mask.name] = signs
+        return mask
     instruction = on_real if kind.element == REAL else on_whole
     result = Kind(TRUTH, kind.lanes) if "cmp" in instruction else kind
     return _computed(f"{instruction} {converted(a, kind)}, {converted(b, kind).name}", result)
@@ -211,8 +246,9 @@ def _extreme(beats: np.ufunc, a: Any, b: Any) -> Value:
     """NaN if either is. Beside a known number, it is one instruction."""
     if not isinstance(a, Value):
         a, b = b, a
-    wins = beats(b, a)
-    return select(wins | (b != b) if isinstance(b, Value) or b != b else wins, b, a)
+    if _is(b, 0) and _is_emulated(a.kind):
+        return select(beats(zero := _opaque(like(a, 0.0)), a), zero, a)
+    return select(b != b, b, select(beats(b, a), b, a))
 
 
 def _intrinsic(name: str, x: Value) -> Value:
