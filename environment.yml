@@ -9,9 +9,9 @@ dependencies:
   - pip
   - babel>=2.14
   - epiweeks>=2.3
+  - llvmlite>=0.45
   - matplotlib>=3.10
   - netcdf4>=1.7.2
-  - numba>=0.64
   - numpy>=2.4.5
   - openpyxl>=3.1
   - pandas>=2.3.3
@@ -24,6 +24,5 @@ dependencies:
   - snakemake>=9.27,<10
   - snakemake-executor-plugin-cluster-generic>=1.0.9,<2
   - snakemake-executor-plugin-slurm>=2.8,<3
-  - sympy>=1.13
   - tqdm>=4.66
   - xarray>=2026.4

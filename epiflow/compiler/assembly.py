@@ -21,11 +21,16 @@ def is_tracing() -> bool:
     return _CURRENT.get(None) is not None
 
 
+def in_registers() -> bool:
+    """Whether vectors are held element by element, and work on them is unrolled."""
+    return not is_tracing() or current().module.unrolled
+
+
 @dataclass
 class Module:
     width: int  # lanes of a pack
     has_mask_registers: bool
-    unrolled: bool  # whether vectors are held in registers, or in memory with loops over it
+    unrolled: bool
     definitions: list[str] = field(default_factory=list)
     subroutines: dict[object, Any] = field(default_factory=dict)
     arena_bytes: int = 0

@@ -45,7 +45,7 @@ def substituting(meanings: Mapping[Term, Term]) -> Callable[[Term], Term]:
 
 
 def differentiating(speeds: Mapping[Term, Term]) -> Callable[[Term], Term]:
-    """The function that gives how fast a term changes while these symbols do. Jumps do not count."""
+    """The function that gives how fast a term changes while these symbols do, jumps aside."""
     moving = frozenset(speeds)
 
     @functools.cache

@@ -162,7 +162,7 @@ class _Frame:
         return [end for start, body in arms if self._join(start) for end in self._run(body)]
 
     def _loop(self, node: ast.While | ast.For) -> list[_Path]:
-        outer = {x: self.left[x] for x in (ast.Break, ast.Continue)}
+        outer: dict[type, list[_Path]] = {x: self.left[x] for x in (ast.Break, ast.Continue)}
         self.left[ast.Break] = []
         if isinstance(node, ast.While):
             ends = self._repeat(node, assigned(node), lambda: self._value(node.test))

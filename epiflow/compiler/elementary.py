@@ -93,7 +93,8 @@ def _power(x: float, y: float) -> float:
     """To a relative 2e-16 × (1 + |y log x|)."""
     size = select((y == 0) | (abs(x) == 1), 1.0, _exp(y * _log(abs(x))))
     is_whole, is_even = np.floor(y) == y, np.floor(y * 0.5) * 2 == y
-    return select(x < 0, select(is_even, size, select(is_whole, -size, math.nan)), size)
+    root = select(x > -math.inf, math.nan, size)
+    return select(x < 0, select(is_even, size, select(is_whole, -size, root)), size)
 
 
 def _either(name: str, series: Callable[..., float], *arguments: Any) -> Any:

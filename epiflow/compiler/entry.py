@@ -11,7 +11,7 @@ from epiflow.compiler.assembly import ALIGNMENT, Function, Module
 from epiflow.compiler.values import POINTER, REAL, WHOLE, Kind, Value
 from epiflow.compiler.vectors import Memory
 
-_C_TYPES = {REAL: ctypes.c_double, WHOLE: ctypes.c_int64, POINTER: ctypes.c_void_p}
+_C_TYPES: dict[str, Any] = {REAL: ctypes.c_double, WHOLE: ctypes.c_int64, POINTER: ctypes.c_void_p}
 _ELEMENTS = {np.dtype(np.float64): REAL, np.dtype(np.int64): WHOLE}
 
 
@@ -30,7 +30,7 @@ class Compiled:
         if types not in self._versions:
             module = self.trace(machine.host(), *arguments)
             address, owner = machine.load(module.text())
-            prototype = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *map(_C_TYPES.get, elements))
+            prototype = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *(_C_TYPES[x] for x in elements))
             self._versions[types] = prototype(address), module.arena_bytes, owner
         function, arena_bytes, _ = self._versions[types]
         arena = np.empty(arena_bytes + ALIGNMENT, np.uint8)

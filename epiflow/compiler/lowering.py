@@ -1,4 +1,4 @@
-"""Terms as a list of simple steps, with each part left to the stage where it changes least often."""
+"""Terms as a list of simple steps, each part left to the slowest stage that covers it."""
 
 import operator
 from collections.abc import Callable, Iterable, Sequence
@@ -8,8 +8,10 @@ import numpy as np
 
 from epiflow.compiler.terms import (
     FUNCTIONS,
+    ONE,
     PRODUCT,
     SUM,
+    ZERO,
     Term,
     factors_of,
     number,
@@ -105,7 +107,7 @@ class Lowering:
         return self._step(operation, *halves)
 
     def _by_rank(self, pairs: Iterable[tuple[Term, float]]) -> tuple[list[Any], list[Any]]:
-        """Those that are staged, and the rest. Slow ones go first, so that callers can share them."""
+        """The staged ones, and the rest. Slow ones go first, so that calls can share them."""
         ordered = sorted(pairs, key=lambda pair: pair[0].rank)
         count = sum(x.rank <= self._staged for x, _ in ordered)
         return ordered[:count], ordered[count:]
@@ -118,7 +120,8 @@ class Lowering:
     def _sum(self, term: Term) -> Place:
         staged, rest = self._by_rank(term.pairs())
         constant = total([*staged, (term.numbers[-1], 1)])
-        added, taken = [self.place(constant)] if constant is not number(0) else [], []
+        added = [] if constant is ZERO else [self.place(constant)]
+        taken: list[Place] = []
         if self._keeps_wide_sums and len(rest) >= _WIDE:
             weights, factors = zip(*(self._split(*pair) for pair in rest), strict=True)
             operands = [
@@ -141,7 +144,7 @@ class Lowering:
 
     def _product(self, coefficient: Term, factors: Sequence[tuple[Term, float]]) -> Place:
         above = [self._power(x, n) for x, n in factors if n > 0]
-        if coefficient is not number(1) or not above:
+        if coefficient is not ONE or not above:
             above.insert(0, self.place(coefficient))
         result = self._chain("mul", above)
         for x, n in factors:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate
 from typing import Any
 
+from epiflow.compiler.assembly import in_registers
 from epiflow.compiler.control import traced
 from epiflow.compiler.syntax import indices
 from epiflow.compiler.values import like
@@ -11,6 +12,7 @@ from epiflow.compiler.vectors import Memory, Table, Vector, vector
 
 # Rows that are summed side by side, so that no addition waits for the one before.
 _ROWS = 4
+_SHORT = 6
 
 
 @traced
@@ -36,6 +38,13 @@ class Sparse:
         self.starts = Table([0, *accumulate(map(len, rows))], whole=True)
         self.columns = Table([j for row in rows for j in row], whole=True)
         self.weights = Table([weight for row in rows for weight in row.values()])
+        # A loop over a few entries costs more than they do, so short rows are made alike instead.
+        self._padded: list[tuple[Table, Table]] = []
+        if (longest := max(map(len, rows), default=0)) <= _SHORT:
+            even = [[*row.items(), *[(next(iter(row), 0), 0.0)] * longest] for row in rows]
+            for k in range(longest):
+                columns, weights = zip(*(row[k] for row in even), strict=True)
+                self._padded.append((Table(columns, whole=True), Table(weights)))
 
     def entries(self, row: int) -> Iterable[Any]:
         """Their places in `columns` and `weights`."""
@@ -44,6 +53,10 @@ class Sparse:
     @traced
     def row_times(self, row: int, x: Vector) -> float:
         total = 0.0
+        if self._padded and not in_registers():
+            for columns, weights in self._padded:
+                total += weights[row] * x[columns[row]]
+            return total
         for entry in self.entries(row):
             total += self.weights[entry] * x[self.columns[entry]]
         return total

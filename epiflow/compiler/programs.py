@@ -1,15 +1,19 @@
 """Terms as a function that a kernel can call."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from epiflow.compiler.assembly import in_registers
 from epiflow.compiler.lowering import LITERALS, OPERATIONS, STEPS, Lowering, Stage
+from epiflow.compiler.subroutines import subroutine
 from epiflow.compiler.tape import Tape
 from epiflow.compiler.terms import Term
 from epiflow.compiler.vectors import Vector, listed
 
 # Formulas with more operands than this run as loops, whose code does not grow with them.
-MOST_UNROLLED = 400
+MOST_UNROLLED = 500
+# In a kernel with loops, more results than this are worth a call in place of a copy of the code.
+_FEW = 8
 
 
 class Program:
@@ -27,6 +31,15 @@ class Program:
         """From the vectors that its symbols and stages name."""
         if self._tape:
             return self._tape(sources)
+        if self.size > _FEW and not in_registers():
+            return self._called(tuple(sources.items()))
+        return self._unrolled(sources)
+
+    @subroutine
+    def _called(self, sources: tuple[tuple[str, Vector], ...]) -> Vector:
+        return self._unrolled(dict(sources))
+
+    def _unrolled(self, sources: Mapping[str, Vector]) -> Vector:
         values: list[Any] = []
         known: dict[str, Any] = {**sources, STEPS: values, LITERALS: self._lowering.literals}
         for operation, operands, _ in self._lowering.steps:

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, cast
 
-from epiflow.compiler.assembly import Function, current, is_tracing
+from epiflow.compiler.assembly import Function, current, in_registers, is_tracing
 from epiflow.compiler.control import Kernel, traced
-from epiflow.compiler.values import POINTER, Kind, Value, unknown
+from epiflow.compiler.values import POINTER, REAL, Kind, Value, unknown
 from epiflow.compiler.vectors import Memory, Registers, Vector
 
 
@@ -44,7 +44,7 @@ def _define(body: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[str, 
         """Each result is written to room that the caller provides."""
         is_vector = isinstance(x, Vector)
         elements = x if is_vector else Registers((unknown(x),))
-        kind = Kind("double", elements.lanes) if is_vector else elements[0].kind
+        kind = Kind(REAL, elements.lanes) if is_vector else elements[0].kind
         pointer = Value(function.new_parameter(POINTER), Kind(POINTER))
         room = Memory(pointer, kind, (), ()).shaped(elements.size)
         room[:] = elements
@@ -62,7 +62,7 @@ def _room(model: Memory, passed: list[Value]) -> Memory:
 def _received(result: list[Any], room: Memory) -> Any:
     if not result[1]:
         return room[0]
-    return room.read() if current().module.unrolled else room
+    return room.read() if in_registers() else room
 
 
 def _each_result(function: Callable[..., Any], *trees: Any) -> Any:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from types import CodeType
 from typing import Any, NamedTuple
 
-from epiflow.compiler.assembly import current, is_tracing
+from epiflow.compiler.assembly import in_registers
 from epiflow.compiler.values import Value, select, truncated, truth
 
 
@@ -23,7 +23,7 @@ class Span(NamedTuple):
 def indices(start: int, stop: int) -> Iterable[Any]:
     """As `range`, over elements of vectors: it is unrolled if they are held in registers."""
     is_known = not (isinstance(start, Value) or isinstance(stop, Value))
-    if is_known and (stop - start < 2 or not is_tracing() or current().module.unrolled):
+    if is_known and (stop - start < 2 or in_registers()):
         return range(start, stop)
     return Span(start, stop)
 

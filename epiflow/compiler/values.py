@@ -101,7 +101,7 @@ def select(condition: Any, then: Any, otherwise: Any) -> Any:
     kind = common(Kind(TRUTH, condition.kind.lanes), kind_of(then), kind_of(otherwise))
     options = f"{converted(then, kind)}, {converted(otherwise, kind)}"
     chosen = _computed(f"select {truth(condition)}, {options}", kind)
-    # LLVM would turn a choice that is stored into a masked store, which is slow on AMD's processors.
+    # Once stored, the choice would become a masked store, which is slow on AMD's processors.
     return _opaque(chosen) if kind.element == REAL and _is_emulated(condition.kind) else chosen
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import ArrayLike
 
-from epiflow.compiler.assembly import current, is_tracing
+from epiflow.compiler.assembly import current, in_registers
 from epiflow.compiler.control import traced
 from epiflow.compiler.syntax import indices
 from epiflow.compiler.values import (
@@ -178,7 +178,7 @@ def scratch(*shape: int, lanes: int = 1) -> Memory:
 
 def listed(items: Iterable[Any]) -> Vector:
     registers = Registers(tuple(items))
-    if not is_tracing() or current().module.unrolled:
+    if in_registers():
         return registers
     memory = scratch(registers.size, lanes=registers.lanes)
     for i, x in enumerate(registers.items):

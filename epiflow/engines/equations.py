@@ -80,7 +80,7 @@ class Equations:
         return rates
 
     def ceilings(self) -> list[Term]:
-        """The most that each event's rate can be from T to LATEST, with each noise within bounds."""
+        """The most that each event's rate can be from T to LATEST, while the noises are bounded."""
         low, high = (_symbols(end, self.dynamics.noises, NOISY) for end in ("low", "high"))
         bounds = bounding(
             {x: (low[n], high[n]) for n, x in self._noises.items()} | {T: (T, LATEST)}

@@ -14,7 +14,7 @@ from epiflow.engines.kernels.vector_step import VectorSteps
 from epiflow.engines.work_space import Dynamics, Scheme
 
 # Up to this many variables and flows are held in registers. Larger models run as loops.
-MOST_UNROLLED = 40
+MOST_UNROLLED = 64
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,32 +1,36 @@
-import numba
 import numpy as np
 import pytest
 from scipy import stats
 
 import epiflow
+from epiflow.compiler import Compiled
 from epiflow.engines.kernels import random
 
 from support import MODELS, assert_within_errors
 
 
-@numba.njit
+@Compiled
+def philox_into(out, key, low, high):
+    out[0], out[1] = random.philox(key, low, high)
+
+
 def philox(key, low, high):
-    return random.philox(key, low, high)
+    out = np.empty(2, np.int64)
+    philox_into(out, key, low, high)
+    return out.view(np.uint64).tolist()
 
 
-@numba.njit
-def fill_normals(out, seed, block, step):
-    random.fill_normals(out, seed, block, step, 0)
+fill_normals = Compiled(random.fill_normals)
 
 
 def normals(seed=1, block=0, step=0, channels=1):
-    out = np.empty(256 * channels)
-    fill_normals(out, seed, block, step)
-    return out
+    out = np.empty((channels, 256))
+    fill_normals(out, seed, block, step, 0)
+    return out.ravel()
 
 
 def packed(*words):
-    return [np.uint64(low | high << 32) for low, high in zip(words[::2], words[1::2], strict=True)]
+    return [low | high << 32 for low, high in zip(words[::2], words[1::2], strict=True)]
 
 
 @pytest.mark.parametrize(
@@ -42,11 +46,11 @@ def packed(*words):
     ],
 )
 def test_philox_gives_the_known_answers_of_random123(counter, key, expected):
-    assert list(philox(*packed(*key), *packed(*counter))) == packed(*expected)
+    assert philox(*packed(*key), *packed(*counter)) == packed(*expected)
 
 
 def test_the_series_match_the_library_functions():
-    bits = np.array([philox(np.uint64(7), np.uint64(i), np.uint64(0)) for i in range(128)], "u8")
+    bits = np.array([philox(7, i, 0) for i in range(128)], "u8")
     u, v = ((bits >> np.uint64(12)).T + 0.5) / 2**52
     radius, angle = np.sqrt(-2 * np.log(u)), 2 * np.pi * (v - 0.5)
     expected = np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])

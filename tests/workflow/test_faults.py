@@ -166,11 +166,11 @@ def test_a_read_only_home_a_damaged_kernel_and_an_upgrade(tmp_path):
     assert peak(HOME=os.devnull) == pytest.approx(900)
     assert sorted(site.rglob("*.*")) == installed
     assert peak(HOME=str(tmp_path)) == pytest.approx(900)
-    [compiled] = tmp_path.rglob("*.nbc")
+    [compiled] = tmp_path.rglob("kernels/*.bin")
     compiled.write_bytes(compiled.read_bytes()[:1000])
     assert peak(HOME=str(tmp_path)) == pytest.approx(900)
     kernel = site / "epiflow/engines/kernels/adaptive_step.py"
-    kernel.write_text(kernel.read_text().replace("store(work, 0, x)", "store(work, 0, origin)"))
+    kernel.write_text(kernel.read_text().replace("= state, wanted", "= origin, wanted"))
     assert peak(HOME=str(tmp_path)) == 3
 
 

@@ -167,7 +167,7 @@ def test_reading_the_workflow_loads_nothing_heavy():
     code = (
         "import sys, epiflow, epiflow.workflow.run as r;"
         "r.Status(r.load_sweep([])).plans;"
-        "heavy = {'numba', 'sympy', 'matplotlib', 'snakemake', 'xarray'};"
+        "heavy = {'llvmlite', 'matplotlib', 'snakemake', 'xarray'};"
         "print(*heavy & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == ""

@@ -44,7 +44,7 @@ def binomial(trials: float, each: float, z: float) -> float:
         more = (chance < beyond) & (trials > k)
         if not anywhere(more):
             break
-        count += more
+        count = count + more
         exactly = exactly * (trials - k) * each / ((k + 1) * (1 - each))
         beyond -= exactly
     return count

@@ -92,7 +92,7 @@ class EventSteps(Steps):
                     watch_instant(model, runs, model.watched(x, noise, now), reached)
                 _integrate(model, x, before, after, (reached - t) * 0.5)
                 fired = _fired(model, after, select(arrives, chance[1] * ceiling, math.inf))
-                new = (x + model.gains @ fired).copy()
+                new = model.moved(x, fired, 1.0).copy()
                 sound = after[: model.events].fold(lambda ok, rate: ok & (rate > -1e-12), np.True_)
                 failed = ~(sound & (ceiling < math.inf) & (event + i < MOST_EVENTS)) & (t < end)
                 if rarely(model.overdrawn(new) | failed):

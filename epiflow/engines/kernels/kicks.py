@@ -107,7 +107,7 @@ class KickedSteps(VectorSteps):
     @traced
     def _neighbours(
         self, flow: int, x: Vector, drain: Vector, waits: bool
-    ) -> tuple[float, bool, bool]:
+    ) -> tuple[float, np.bool_, np.bool_]:
         """The fewest events that the transition's compartments hold; whether a source loses half of
         itself in the step; and whether every such source only passes people on.
 

@@ -65,9 +65,8 @@ def advance(
             for step in range(tile, after):
                 end = (step + 1) * length if step + 1 < total else stop
                 _step(steps, point, itinerary, draws, step - tile, step, length, end)
-                if stride:
-                    if (step + 1) % stride == 0:
-                        _copy_visible(model, point.work, samples[i][(step + 1 - first) // stride])
+                if stride and (step + 1) % max(stride, 1) == 0:
+                    _copy_visible(model, point.work, samples[i][(step + 1 - first) // stride])
 
 
 @traced

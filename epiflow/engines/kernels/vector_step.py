@@ -4,7 +4,7 @@ import numpy as np
 
 from epiflow.compiler import Memory, Vector, anywhere, each, rarely, scratch, select, traced
 from epiflow.engines.kernels.limiter import capped, flushed
-from epiflow.engines.kernels.model import Model, Point, Steps
+from epiflow.engines.kernels.model import Model, Moment, Point, Steps
 from epiflow.engines.kernels.noise import advance_noise
 from epiflow.engines.kernels.runge_kutta import (
     Stages,
@@ -83,17 +83,18 @@ class VectorSteps(Steps):
             ahead = leap_ahead(model, *model.load(point.work.packs(first)), stages, length)
             if anywhere(ahead >= 1):
                 slices = max(slices, SLICES_OF_A_WINDOW if anywhere(ahead >= 2) else SLICES)
-        h, now = length / slices, tuple(x._replace(timed=x.timed.copy()) for x in stages)
+        h, timed = length / slices, [stage.timed.copy() for stage in stages]
+        early, middle, late = (Moment(point.fixed, x) for x in timed)
         for i in range(slices):
             t = start + i * h
             if slices > 1:
                 finer = stages_of(model, t, start + (i + 1) * h, midpoint, point.fixed)
-                for kept, fresh in zip(now, finer, strict=True):
-                    kept.timed[:] = fresh.timed
+                for kept, fresh in zip(timed, finer, strict=True):
+                    kept[:] = fresh.timed
             if rarely(slices == SLICES_OF_A_WINDOW and i % 8 == 0):
                 self._flag_narrow_windows(point, group, t, midpoint, h)
             for first in range(group, group + GROUP, model.width):
-                self._advance(point.work.packs(first), now, t, h)
+                self._advance(point.work.packs(first), (early, middle, late), t, h)
 
     @traced
     def _flag_narrow_windows(
