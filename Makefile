@@ -3,6 +3,8 @@ CORES ?= all
 OPTIONS := $(if $(CONFIG),--configfile "$(CONFIG)")
 BIN := .venv/bin
 READY := .venv/.ready
+# The first release, which benchmarks compare with.
+BEFORE := eea8d54
 
 .PHONY: run install report test lint bench reference lock minimums
 
@@ -24,7 +26,7 @@ lint: $(READY)
 	$(BIN)/lint-imports --no-cache
 	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
 
-bench: $(READY) .venv-bench/.ready  ## Time epiflow beside its peers; needs Linux and g++
+bench: $(READY) .venv-bench/.ready .venv-before/.ready  ## Time epiflow; needs Linux, git and g++
 	$(BIN)/python benchmarks/compare.py
 	$(BIN)/python benchmarks/sweeps.py
 
@@ -55,4 +57,10 @@ $(READY): pyproject.toml requirements.txt
 .venv-bench/.ready: benchmarks/requirements.txt
 	$(PYTHON) -m venv .venv-bench
 	.venv-bench/bin/pip install --quiet --requirement $<
+	touch $@
+
+.venv-before/.ready:
+	mkdir -p .venv-before/source
+	git archive $(BEFORE) | tar -x -C .venv-before/source
+	$(MAKE) -C .venv-before/source install
 	touch $@

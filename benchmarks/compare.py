@@ -5,16 +5,20 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
+import work
+
 HERE = Path(__file__).resolve().parent
 PEERS = HERE.parent / ".venv-bench/bin"
+FIRST = "First release"
 
 
-def ask(script, task, **arguments):
-    python = sys.executable if script == "ours" else PEERS / "python"
+def ask(script, task, before=False, **arguments):
+    python = (work.BEFORE if before else sys.executable) if script == "ours" else PEERS / "python"
     with tempfile.TemporaryDirectory() as cold:
         output = subprocess.check_output(
             [python, HERE / f"{script}.py", task, json.dumps(arguments)],
@@ -25,60 +29,93 @@ def ask(script, task, **arguments):
 
 def check_agreement(name, ours, theirs):
     """Means and standard deviations, within five standard errors at every point."""
-    error = np.hypot(ours["sd"], theirs["sd"]) / np.sqrt(ours["runs"])
+    error = np.hypot(*(np.divide(x["sd"], np.sqrt(x["runs"])) for x in (ours, theirs)))
     # The error of a standard deviation is larger for skewed runs, such as those of ΔR.
     for statistic, allowed in (("mean", 5 * error), ("sd", 15 * error)):
         if (np.abs(np.subtract(ours[statistic], theirs[statistic])) > allowed).any():
             sys.exit(f"epiflow and {name} disagree in the {statistic}")
 
 
-def report(work, ours, peers):
+def report(task, ours, peers, columns):
     for name, result in {"epiflow": ours, **peers}.items():
         check_agreement(name, ours, result)
-        seconds = np.median(result["seconds"])
-        cells = [
-            work if result is ours else "",
-            name,
-            result["method"],
-            f"{seconds:.3g} ({min(result['seconds']):.3g}–{max(result['seconds']):.3g})",
-            f"{1e9 * seconds / result['steps']:.3g}",
-            f"{result['compile']:.1f}",
-            "" if result is ours else f"{seconds / np.median(ours['seconds']):.3g}×",
-        ]
-        print(f"| {' | '.join(cells)} |", flush=True)
+        times, seconds = result["seconds"], np.median(result["seconds"])
+        cells = {
+            "Work": task,
+            "Tool": name,
+            "Method": result["method"],
+            "Seconds": f"{seconds:.3g}"
+            + f" ({min(times):.3g}–{max(times):.3g})" * (len(times) > 1),
+            "Compile (s)": f"{result.get('compile', 0):.1f}",
+            "Ratio": f"{seconds / np.median(ours['seconds']):.3g}×",
+        }
+        print(f"| {' | '.join(cells[column] for column in columns)} |", flush=True)
 
 
-def main():
-    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-    print("| Work | Tool | Method | Seconds: median (range) | ns per step | Compile (s) | Ratio |")
-    print("|---" * 7 + "|")
-    steps = ask("peer_jax", "largest_steps")
-    report(
-        "`endemic`, 32 × 4,096",
-        ask("ours", "endemic", steps=steps),
+def table(*extra):
+    columns = ["Work", "Tool", *extra[:1], "Seconds", *extra[1:], "Ratio"]
+    print(f"\n| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
+    return partial(report, columns=columns)
+
+
+def both(task, **arguments):
+    return ask("ours", task, **arguments), {FIRST: ask("ours", task, before=True, **arguments)}
+
+
+@cache
+def largest_steps():
+    return ask("peer_jax", "largest_steps")
+
+
+@cache
+def numpy_map():
+    return ask("peer_numpy", "heatmap", exact=ask("ours", "exact_map"))
+
+
+def edits():
+    show = table()
+    ours, before = both("edited", groups=0, edits=work.EDIT_POWERS)
+    show("Five compartments", ours, before | {"JAX `scan`": ask("peer_jax", "edited")})
+    ours = ask("ours", "edited", groups=64, edits=work.EDIT_POWERS)
+    before = ask("ours", "edited", before=True, groups=64, edits=[1, work.EDIT_POWERS[-1]])
+    show("64 age groups", ours, {FIRST: before})
+
+
+def errors():
+    show, steps = table("Method"), largest_steps()
+    show(
+        "ΔR, 21 × 13, to 0.2%",
+        ask("ours", "heatmap_to_error", reduced=True),
         {
-            "diffrax": ask("peer_jax", "endemic", tool="diffrax", steps=steps),
-            "JAX `scan`": ask("peer_jax", "endemic", tool="scan", steps=steps),
+            FIRST: ask("ours", "heatmap_to_error", before=True, reduced=False),
+            "NumPy": work.scaled_to_error(numpy_map(), work.MAP_ERROR),
         },
     )
-    report(
-        "`endemic`, 1 × 32,768",
-        ask("ours", "endemic", steps=steps, one_point=True),
-        {"diffrax": ask("peer_jax", "endemic", tool="diffrax", steps=steps, one_point=True)},
+    plain = ask("peer_jax", "endemic", tool="scan", steps=steps, averaged=True)
+    show(
+        "`endemic`, 32 points, to 0.01%",
+        ask("ours", "endemic_to_error", steps=steps, reduced=True),
+        {"JAX `scan`": work.scaled_to_error(plain, work.ENDEMIC_ERROR)},
     )
-    exact = ask("ours", "exact_map")
-    report(
-        "ΔR, 21 × 13 × 1,024",
-        ask("ours", "heatmap", exact=exact),
-        {"NumPy": ask("peer_numpy", "heatmap", exact=exact)},
-    )
-    report(
-        "SIR events, N = 10,000",
-        ask("ours", "gillespie"),
-        {"rebop": ask("peer_events", "rebop"), "GillesPy2": ask("peer_events", "gillespy2")},
-    )
-    print()
+
+
+def runs():
+    show, steps = table("Method", "Compile (s)"), largest_steps()
+    jax = partial(ask, "peer_jax", "endemic", steps=steps)
+    ours, peers = both("endemic", steps=steps)
+    peers |= {"diffrax": jax(tool="diffrax"), "JAX `scan`": jax(tool="scan")}
+    show("`endemic`, 32 × 4,096", ours, peers)
+    ours, peers = both("endemic", steps=steps, one_point=True)
+    show("`endemic`, 1 × 32,768", ours, peers | {"diffrax": jax(tool="diffrax", one_point=True)})
+    ours, peers = both("heatmap", exact=ask("ours", "exact_map"))
+    show("ΔR, 21 × 13 × 1,024", ours, peers | {"NumPy": numpy_map()})
+    ours, peers = both("gillespie")
+    peers |= {"rebop": ask("peer_events", "rebop"), "GillesPy2": ask("peer_events", "gillespy2")}
+    show("SIR events, N = 10,000", ours, peers)
 
 
 if __name__ == "__main__":
-    main()
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    for name in sys.argv[1:] or ["edits", "errors", "runs"]:
+        globals()[name]()
+    print()

@@ -1,6 +1,8 @@
-"""The same work through `epiflow.run`, from the built-in model files. Times include the cube."""
+"""The same work through `epiflow.run`, in this release or the first. Times include the cube."""
 
+import tempfile
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +11,21 @@ import epiflow
 import work
 
 MAP = {"model": "resurgence", "grid": {"A": work.STRENGTHS, "tau_e": work.DURATIONS}}
+HEAD = """
+time: {stop: 200}
+parameters: {N: 1e6, beta: 0.4, sigma: 0.2}
+noise: {xi: {kind: ou, tau: 5}}
+"""
+SEIHR = f"""{HEAD}
+compartments: {{S: N - 100, E: 0, I: 100, H: 0, R: 0}}
+transitions:
+  infection: {{from: S, to: E, rate: beta * exp(sigma * xi) * S * I / N * (1 - H / N)**POWER}}
+  onset: {{from: E, to: I, rate: E / 3}}
+  recovery: {{from: I, to: R, rate: 0.19 * I}}
+  admission: {{from: I, to: H, rate: 0.01 * I}}
+  discharge: {{from: H, to: R, rate: 0.1 * H}}
+outputs: {{recovered: final(R)}}
+"""
 
 
 def measured(output, step, stop, **keys):
@@ -55,7 +72,65 @@ def gillespie():
     return result | {"steps": events, "method": "direct method"}
 
 
+def to_error(output, error, reduced, **keys):
+    keys |= {"precision": {output: error}, "max_replicates": 2**20}
+    keys |= {"variance_reduction": True} if reduced else {}
+
+    def solve():
+        cube = epiflow.run(**keys)
+        assert not cube.warnings
+        runs = cube.replicates.values
+        method = f"{runs.mean():,.0f} runs a point"
+        return work.answer(cube[output], cube[f"{output}_sd"], runs.min().item(), 0, method)
+
+    return work.timed(solve, repeats=3 if reduced else 1)
+
+
+def heatmap_to_error(reduced):
+    return to_error("delta_R", work.MAP_ERROR, reduced, **MAP, time={"step": 2})
+
+
+def endemic_to_error(steps, reduced):
+    time = {"step": steps["RK4"], "stop": work.STOP, "burn_in": 0}
+    keys = {"model": "endemic", "grid": {"R0": work.R0S}, "time": time}
+    return to_error("mean_j", work.ENDEMIC_ERROR, reduced, **keys)
+
+
+def edited(groups, edits):
+    """Every edit changes the form of a rate, so that nothing compiled can be used again."""
+
+    def solve(edit):
+        text = (
+            written_out(groups, edit) if groups and edit > 1 else SEIHR.replace("POWER", str(edit))
+        )
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "model.yaml")).write_text(text)
+            time = {"stop": work.EDIT_STOP, "step": work.EDIT_STEP}
+            cube = epiflow.run(path, engine="sde", time=time, replicates=work.EDIT_RUNS, series=[])
+        return work.answer(cube.recovered, cube.recovered_sd, work.EDIT_RUNS, 0, "")
+
+    return work.timed_edits(solve, edits)
+
+
+def written_out(groups, edit):
+    """SEIR, with every entry of the contact matrix in the text."""
+    contacts = np.random.default_rng(1).uniform(0.2, 2, (groups, groups)) / groups
+    starts, flows = [], []
+    for i in range(groups):
+        force = " + ".join(f"{c:.5f} * I{j}" for j, c in enumerate(contacts[i]))
+        rate = f"beta * exp(sigma * xi) * S{i} * ({force}) / N * (1 - I{i} / N)**{edit}"
+        starts += [f"  S{i}: N - 100\n  E{i}: 0\n  I{i}: 100\n  R{i}: 0"]
+        flows += [
+            f"  infection{i}: {{from: S{i}, to: E{i}, rate: {rate}}}",
+            f"  onset{i}: {{from: E{i}, to: I{i}, rate: E{i} / 3}}",
+            f"  recovery{i}: {{from: I{i}, to: R{i}, rate: I{i} / 5}}",
+        ]
+    total = " + ".join(f"R{i}" for i in range(groups))
+    parts = [HEAD, "compartments:", *starts, "transitions:", *flows]
+    return "\n".join([*parts, f"outputs: {{recovered: final({total})}}"])
+
+
 if __name__ == "__main__":
     # Steps that are too coarse are tried on the way to the one that is timed.
     warnings.simplefilter("ignore", epiflow.EpiflowWarning)
-    work.serve(endemic, exact_map, heatmap, gillespie)
+    work.serve(endemic, exact_map, heatmap, gillespie, heatmap_to_error, endemic_to_error, edited)

@@ -101,12 +101,13 @@ def largest_steps():
     }
 
 
-def endemic(tool, steps, one_point=False):
+def endemic(tool, steps, one_point=False, averaged=False):
     solver = {"scan": scan, "diffrax": vmapped}[tool]
     R0, runs = (work.ONE_R0, work.ONE_POINT_RUNS) if one_point else (work.R0S, work.RUNS)
 
     def solve(scheme, stop):
-        return jax.block_until_ready(solver(R0, scheme, steps[scheme], stop, runs))[0]
+        last, (_, average) = jax.block_until_ready(solver(R0, scheme, steps[scheme], stop, runs))
+        return average if averaged else last
 
     def pace(scheme):
         solve(scheme, 20 * steps[scheme])
@@ -123,7 +124,35 @@ def endemic(tool, steps, one_point=False):
     return work.timed(whole, repeats=3)
 
 
+def edited():
+    def solve(power):
+        step, decay = work.EDIT_STEP, np.exp(-work.EDIT_STEP / 5)
+
+        def advance(carry, normals):
+            state, xi = carry
+            later = decay * xi + np.sqrt(1 - decay**2) * normals
+            beta = 0.4 * jnp.exp(0.2 * (xi + later) / 2) / 1e6
+
+            def slope(_, x):
+                S, E, I, H, _ = x
+                new = beta * S * I * (1 - H / 1e6) ** power
+                return -new, new - E / 3, E / 3 - 0.2 * I, 0.01 * I - 0.1 * H, 0.19 * I + 0.1 * H
+
+            return (work.runge_kutta("RK4", slope, state, step), later), None
+
+        @jax.jit
+        def recovered(key):
+            normals = jax.random.normal(key, (round(work.EDIT_STOP / step) + 1, work.EDIT_RUNS))
+            state = [jnp.full(work.EDIT_RUNS, x) for x in (1e6 - 100, 0.0, 100.0, 0.0, 0.0)]
+            return jax.lax.scan(advance, (state, normals[0]), normals[1:])[0][0][-1]
+
+        R = np.asarray(recovered(jax.random.key(1)))
+        return work.answer(R.mean(), R.std(), work.EDIT_RUNS, 0, "")
+
+    return work.timed_edits(solve, work.EDIT_POWERS)
+
+
 if __name__ == "__main__":
     # diffrax does not list Bosh3 for SDEs. Like any Runge–Kutta scheme, it is Stratonovich's.
     warnings.filterwarnings("ignore", "`Bosh3` is not marked")
-    work.serve(largest_steps, endemic)
+    work.serve(largest_steps, endemic, edited)

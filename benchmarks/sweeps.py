@@ -14,7 +14,7 @@ import numpy as np
 import xarray
 import yaml
 
-from epiflow.workflow.template import create_project
+import work
 
 HERE = Path(__file__).resolve().parent
 
@@ -26,22 +26,23 @@ class Usage(NamedTuple):
 
 
 @contextmanager
-def project(cold=False):
+def project(cold=False, python=sys.executable):
     with tempfile.TemporaryDirectory() as name:
-        create_project(Path(name))
+        command = [Path(python).with_name("epiflow"), "init", name]
+        subprocess.run(command, check=True, capture_output=True)
         if cold:
             (Path(name) / "kernels").mkdir()
         yield Path(name)
 
 
-def snakemake(folder, *arguments, cores=2, study=None):
+def snakemake(folder, *arguments, cores=2, study=None, python=sys.executable):
     if study:
         (folder / "config/config.yaml").write_text(yaml.dump({"studies": {"s": study}}))
     cache = {"EPIFLOW_CACHE_DIR": str(folder / "kernels")} if (folder / "kernels").exists() else {}
     started = time.perf_counter()
     with (folder / "snakemake.log").open("w") as log:
         run = subprocess.Popen(
-            [sys.executable, "-m", "snakemake", "--cores", str(cores), *arguments],
+            [python, "-m", "snakemake", "--cores", str(cores), *arguments],
             cwd=folder,
             env=os.environ | cache,
             stdout=log,
@@ -92,8 +93,12 @@ def long_sweep():
 
 
 def fixed_costs():
+    with project(cold=True, python=work.BEFORE) as folder:
+        before = snakemake(folder, python=work.BEFORE).seconds
     with project(cold=True) as folder:
-        yield "The default config, cold", f"{snakemake(folder).seconds:.0f} s"
+        now = snakemake(folder).seconds
+        yield "The default config, cold", f"{now:.0f} s"
+        yield "The same in the first release", f"{before:.0f} s, or {before / now:.2g}× as long"
         yield "The same with nothing to do", f"{snakemake(folder).seconds:.1f} s"
         study = {"model": "resurgence", "grid": {"A": [0, 0.5], "tau_e": [1, 2, 4, 7]}}
         snakemake(folder, study=study)

@@ -3,8 +3,12 @@
 import json
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
+
+# The Python of the first release, which `make bench` installs.
+BEFORE = Path(__file__).resolve().parent.parent / ".venv-before/source/.venv/bin/python"
 
 # endemic: the mean and the standard deviation of j at the end, to 0.5%.
 R0S, MU, SIGMA, STOP, RUNS = np.linspace(1.1, 2, 32), 0.02, 0.1, 1000, 4096
@@ -15,6 +19,11 @@ STRENGTHS, DURATIONS, MAP_RUNS = np.linspace(0, 1, 21), np.linspace(1, 7, 13), 1
 MAP_TOLERANCE, MAP_STEPS = 0.001, (4, 2, 1, 0.5, 0.25, 0.125)
 # SIR, event by event: the mean final size.
 SIR, SIR_STOP, SIR_RUNS = {"N": 10_000, "I0": 100, "beta": 0.3, "gamma": 0.1}, 200, 4096
+
+# To a relative standard error at every point: the mean of ΔR, and of j's average over time.
+MAP_ERROR, ENDEMIC_ERROR = 0.002, 0.0001
+# An edited model, to its first result: SEIHR with Ornstein–Uhlenbeck noise on contacts.
+EDIT_STOP, EDIT_STEP, EDIT_RUNS, EDIT_POWERS = 200, 0.5, 256, (1, 2, 3, 4)
 
 # Explicit Runge–Kutta schemes: the rows of each tableau, its weights last.
 TABLEAUS = {
@@ -46,6 +55,24 @@ def timed(solve, repeats):
         seconds.append(time.perf_counter() - started)
     compiling = max(0, seconds[0] - np.median(seconds[1:]))
     return {"seconds": seconds[1:], "compile": compiling, **answer}
+
+
+def timed_edits(solve, edits):
+    """Each call solves a model that is new. The first only warms the tool up."""
+    seconds = []
+    for edit in edits:
+        started = time.perf_counter()
+        answer = solve(edit)
+        seconds.append(time.perf_counter() - started)
+    return {"seconds": seconds[1:], **answer}
+
+
+def scaled_to_error(result, error):
+    """The time with just enough independent runs at each point, from that of a part."""
+    needed = np.mean((np.divide(result["sd"], result["mean"]) / error) ** 2)
+    seconds = [x * needed / result["runs"] for x in result["seconds"]]
+    method = f"{needed:,.0f} runs a point, scaled from {result['runs']:,}"
+    return result | {"seconds": seconds, "method": method}
 
 
 def answer(mean, sd, runs, steps, method):
