@@ -69,6 +69,7 @@ def _results(study: Study, arrays: RecordArrays) -> Results:
         labels=study.labels,
         quantiles=study.quantiles,
         band=spectrum.band if spectrum else None,
+        in_sets=study.task.variance_reduction,
     )
     return Results(arrays.records, ensemble)
 

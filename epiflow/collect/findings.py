@@ -13,6 +13,8 @@ def findings(study: Study, cube: netCDF4.Dataset) -> Iterator[str]:
         yield f"{study.engine_name} cannot give {', '.join(study.left_out)}"
     for name in _idle_axes(study):
         yield f"{name} has no effect under {study.engine_name}, so its points are all alike"
+    if study.config.variance_reduction and study.engine.sampled and not study.engine.steerable:
+        yield f"variance_reduction has no effect under {study.engine_name}, only sde and langevin"
     if study.goal:
         runs = cube["replicates"][...]
         yield f"{runs.min():,} to {runs.max():,} runs per point, {runs.sum():,} in all"

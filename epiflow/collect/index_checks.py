@@ -8,6 +8,7 @@ from epiflow.arrays import Array
 from epiflow.measures.base import GROUPS, Ensemble, Records
 from epiflow.measures.outputs import any_run, outcomes
 from epiflow.measures.sensitivity import noise_in
+from epiflow.measures.sets import widening
 from epiflow.model.expression import REDUCTIONS, Call, Expression, calls, names
 from epiflow.sweep.study import Study
 
@@ -49,6 +50,8 @@ def noise_attributes(
         }
     partial_means = _partial_means(name, means, records, ensemble, min(runs, GROUPS))
     share, error = noise_in(means, partial_means, len(study.grid.varied))
+    if ensemble.in_sets:
+        error *= float(widening(len(partial_means)))
     found: dict[str, object] = {"monte_carlo_share": share, "monte_carlo_error": error}
     if share <= _SHARE and error <= _INDEX_ERROR:
         return found

@@ -87,5 +87,7 @@ class Engine:
     white_noise: bool = False
     # Whether its error depends on a fixed step, which `step_check` can halve.
     stepped: bool = False
+    # Whether its noise is normals in fixed steps, which `variance_reduction` can steer.
+    steerable: bool = False
     # Whether it can find the stationary density directly, on a mesh that `mesh` adjusts.
     meshed: bool = False

@@ -64,6 +64,7 @@ ENGINE = Engine(
     alternatives=("sde", "ode"),
     white_noise=True,
     stepped=True,
+    steerable=True,
     explain=partial(diagnosis.explain, scheme=SCHEME),
     cautions=fast_noise.cautions,
     earlier=(Earlier(1, "inflated flows with few events", _still_right),),

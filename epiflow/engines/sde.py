@@ -41,6 +41,7 @@ ENGINE = Engine(
     simulate=partial(kernel_driver.simulate, scheme=SCHEME),
     white_noise=True,
     stepped=True,
+    steerable=True,
     explain=partial(diagnosis.explain, scheme=SCHEME),
     cautions=fast_noise.cautions,
     earlier=(

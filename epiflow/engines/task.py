@@ -10,7 +10,7 @@ from epiflow.measures.base import Measure
 from epiflow.measures.clock import Clock
 from epiflow.measures.density import Density
 from epiflow.measures.outputs import Output
-from epiflow.measures.series import Series
+from epiflow.measures.series import Series, SeriesInSets
 from epiflow.measures.spectrum import Spectrum
 from epiflow.model.expression import Expression, from_json
 from epiflow.model.system import System
@@ -43,7 +43,10 @@ class Task:
 
     @property
     def measures(self) -> list[Measure]:
-        return [measure for measure in (self.series, self.spectrum, self.density) if measure]
+        series = self.series
+        if series and self.variance_reduction:
+            series = SeriesInSets(series.expressions, series.paths)
+        return [measure for measure in (series, self.spectrum, self.density) if measure]
 
     @property
     def sampled(self) -> dict[str, Expression]:

@@ -52,6 +52,8 @@ class Ensemble:
     labels: Mapping[str, Label]
     quantiles: Sequence[float]
     band: tuple[float, float] | None
+    # Whether only the groups are independent, and not the runs within one; see `sets`.
+    in_sets: bool = False
 
     def standard_deviation(self, squares: Array, runs: Array | int) -> Array:
         """From the sum of squared deviations."""

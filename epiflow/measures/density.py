@@ -21,6 +21,7 @@ from epiflow.measures.base import (
 from epiflow.measures.bins import Axis, Window
 from epiflow.measures.clock import Clock
 from epiflow.measures.histogram import Histogram, rebinned, windows
+from epiflow.measures.sets import error_between_sets
 from epiflow.model.expression import Expression, from_json
 
 
@@ -114,6 +115,9 @@ def _share(counts: Array, totals: Array, ensemble: Ensemble) -> tuple[Array, Arr
     error comes from the scatter of the groups."""
     totals = totals.reshape(*totals.shape, *[1] * (counts.ndim - 2))
     mean = counts.sum(axis=1) / totals.sum(axis=1)
+    if ensemble.in_sets:
+        residuals = counts - totals * mean[:, None]
+        return mean, error_between_sets(np.moveaxis(residuals, 1, -1), np.moveaxis(totals, 1, -1))
     squares = np.where(totals > 0, totals * (counts / totals - mean[:, None]) ** 2, 0).sum(axis=1)
     deviation = ensemble.standard_deviation(squares, (totals > 0).sum(axis=1))
     return mean, ensemble.standard_error(deviation, totals.sum(axis=1))

@@ -7,6 +7,7 @@ import numpy as np
 
 from epiflow.arrays import Array
 from epiflow.measures.base import Ensemble, Label, Records, Variable, with_errors
+from epiflow.measures.sets import error_between_sets, set_sums
 from epiflow.model.expression import Expression
 
 
@@ -101,9 +102,14 @@ def moments_of(values: Array, counted: Array, ensemble: Ensemble) -> dict[str, A
     origin = np.take_along_axis(values, counted.argmax(axis=1)[:, None], axis=1)
     origin = np.where(np.isfinite(origin), origin, 0)
     mean = origin[:, 0] + np.where(counted, values - origin, 0).sum(axis=1) / runs
-    squares = np.where(counted, (values - mean[:, None]) ** 2, 0).sum(axis=1)
+    residuals = np.where(counted, values - mean[:, None], 0)
+    squares = (residuals**2).sum(axis=1)
     deviation = np.where(runs > 0, ensemble.standard_deviation(squares, runs), np.nan)
-    return {"mean": mean, "sd": deviation, "se": ensemble.standard_error(deviation, runs)}
+    if ensemble.in_sets:
+        error = error_between_sets(set_sums(residuals), set_sums(counted))
+    else:
+        error = ensemble.standard_error(deviation, runs)
+    return {"mean": mean, "sd": deviation, "se": error}
 
 
 def _quantiles(values: Array, counted: Array, levels: Array) -> Array:

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from epiflow.arrays import Array
-from epiflow.measures.base import Ensemble, Label, Records, Variable
-from epiflow.measures.outputs import outcomes
-
-_Z = 1.959964
+from epiflow.measures.base import GROUPS, Ensemble, Label, Records, Variable
+from epiflow.measures.outputs import moments_of, outcomes
+from epiflow.measures.sets import Z95
 
 
 def summarise_risk(
@@ -19,14 +18,23 @@ def summarise_risk(
     for points in ensemble.slabs:
         values, counted = outcomes(name, records, points, ensemble)
         threshold, runs = thresholds[points], counted.sum(axis=1)
-        share = ((values > threshold[:, None]) & counted).sum(axis=1) / runs
+        above = values > threshold[:, None]
+        share = (above & counted).sum(axis=1) / runs
         share[(np.isnan(values) & counted).any(axis=1) | np.isnan(threshold)] = np.nan
-        variance, weight = share * (1 - share) / runs, _Z**2 / runs
+        variance = share * (1 - share) / runs
+        error = np.sqrt(variance)
+        if ensemble.in_sets:
+            error = np.where(
+                np.isnan(share), np.nan, moments_of(1.0 * above, counted, ensemble)["se"]
+            )
+            runs = _worth(share, error, runs)
+            variance = share * (1 - share) / runs
+        weight = Z95**2 / runs
         centre = (share + weight / 2) / (1 + weight)
-        half = np.sqrt(_Z**2 * variance + weight**2 / 4) / (1 + weight)
+        half = np.sqrt(Z95**2 * variance + weight**2 / 4) / (1 + weight)
         for suffix, data, remark in (
             ("", share, ""),
-            ("_se", np.sqrt(variance), ", standard error"),
+            ("_se", error, ", standard error"),
             ("_lower", np.clip(centre - half, 0, share), ", lower end of the 95% interval"),
             ("_upper", np.clip(centre + half, share, 1), ", upper end of the 95% interval"),
         ):
@@ -34,3 +42,11 @@ def summarise_risk(
             yield Variable(f"{name}_risk{suffix}", (), data, label, points)
         label = Label(f"Threshold of {output.symbol}", output.units)
         yield Variable(f"{name}_risk_threshold", (), threshold, label, points)
+
+
+def _worth(share: Array, error: Array, runs: Array) -> Array:
+    """How many independent runs would be as good as these.
+
+    All sets may well have the same count, so the error is taken to be at least that of one run."""
+    worth = share * (1 - share) / np.fmax(error, 1 / runs) ** 2
+    return np.where((worth > 0) & (runs > GROUPS), worth, runs)

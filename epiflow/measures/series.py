@@ -2,13 +2,23 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from epiflow.arrays import Array
-from epiflow.measures.base import Ensemble, Label, Outcomes, Records, Variable, moments, with_errors
+from epiflow.measures.base import (
+    GROUPS,
+    Ensemble,
+    Label,
+    Outcomes,
+    Records,
+    Variable,
+    moments,
+    with_errors,
+)
 from epiflow.measures.clock import Clock
+from epiflow.measures.sets import error_between_sets, set_sizes, set_sums
 from epiflow.model.expression import Expression, from_json
 
 
@@ -16,13 +26,15 @@ from epiflow.model.expression import Expression, from_json
 class Series:
     expressions: dict[str, Expression]
     paths: int
+    # For how many sets of runs a sum is kept.
+    sets: ClassVar[int] = 0
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Self:
         return cls({name: from_json(x) for name, x in data["expressions"].items()}, data["paths"])
 
     def record_bytes(self, clock: Clock) -> int:
-        return 8 * clock.samples * len(self.expressions) * (2 + self.paths)
+        return 8 * clock.samples * len(self.expressions) * (2 + self.paths + self.sets)
 
     def working_bytes(self, clock: Clock, runs: int) -> int:
         return self.record_bytes(clock)
@@ -48,11 +60,29 @@ class Series:
                 mean, sd, se = ensemble.pool(
                     records[f"mean/{name}"], records[f"squares/{name}"], points
                 )
+                if self.sets:
+                    se = _error_between_sets(name, mean, records, points, ensemble)
                 yield from with_errors(name, ("time",), label, points, mean=mean, sd=sd, se=se)
                 if self.paths:
                     label = label._replace(description=f"{label.description}, single runs")
                     paths = records[f"paths/{name}"][points, 0]
                     yield Variable(f"{name}_path", ("time", "replicate"), paths, label, points)
+
+
+class SeriesInSets(Series):
+    """Under `variance_reduction`."""
+
+    sets = GROUPS
+
+
+def _error_between_sets(
+    name: str, mean: Array, records: Records, points: slice, ensemble: Ensemble
+) -> Array:
+    sizes = set_sizes(ensemble.runs(points))
+    # Each block's sums are of deviations from its own mean.
+    shifts = records[f"mean/{name}"][points] - mean[:, None]
+    residuals = records[f"sets/{name}"][points].sum(axis=1) + shifts.swapaxes(1, 2) @ sizes
+    return error_between_sets(residuals, sizes.sum(axis=1)[:, None])
 
 
 class _Recorder:
@@ -63,6 +93,8 @@ class _Recorder:
             self._records[f"mean/{name}"] = np.empty((points, clock.samples))
             self._records[f"squares/{name}"] = np.empty((points, clock.samples))
             self._records[f"paths/{name}"] = np.zeros((points, clock.samples, series.paths))
+            if series.sets:
+                self._records[f"sets/{name}"] = np.empty((points, clock.samples, series.sets))
 
     def add(self, first: int, values: Mapping[str, Array]) -> None:
         for name in self._series.expressions:
@@ -70,6 +102,8 @@ class _Recorder:
             mean, squares = moments(values[name])
             self._records[f"mean/{name}"][:, times] = mean
             self._records[f"squares/{name}"][:, times] = squares
+            if self._series.sets:
+                self._records[f"sets/{name}"][:, times] = set_sums(values[name] - mean[..., None])
             paths = values[name][..., : self._series.paths]
             self._records[f"paths/{name}"][:, times, : paths.shape[-1]] = paths
 

@@ -22,6 +22,7 @@ from epiflow.measures.base import (
     with_errors,
 )
 from epiflow.measures.clock import Clock
+from epiflow.measures.sets import error_between_sets, set_sizes, widening
 from epiflow.model.expression import TIME, Expression, from_json
 
 # Variation this small beside the values themselves is rounding, not a signal.
@@ -68,17 +69,20 @@ class Spectrum:
             mean, sd, se = ensemble.pool(
                 records["spectrum/mean"], records["spectrum/squares"], points
             )
+            groups = records["spectrum/groups"][points].sum(axis=1)
+            if ensemble.in_sets:
+                sizes = set_sizes(ensemble.runs(points).sum(axis=1))[:, None]
+                se = error_between_sets(groups.swapaxes(1, 2) - sizes * mean[..., None], sizes)
             for variable in with_errors(
                 "spectrum", ("frequency",), label, points, mean=mean, sd=sd, se=se
             ):
                 yield replace(variable, attributes={"of": self.name})
-            groups = records["spectrum/groups"][points].sum(axis=1)[..., band]
             for name, description, estimator in (
                 ("omega_peak", "Peak frequency", _peak_frequency),
                 ("omega_mean", "Mean frequency", _mean_frequency),
             ):
                 value, error = np.transpose(
-                    [_jackknife(estimator, omega[band], sums, ensemble) for sums in groups]
+                    [_jackknife(estimator, omega[band], x, ensemble) for x in groups[..., band]]
                 )
                 described = Label(description, omega_units)
                 for variable in with_errors(name, (), described, points, mean=value, se=error):
@@ -96,7 +100,8 @@ def _jackknife(
     if groups == 1:
         return estimate(omega, total), np.nan if ensemble.sampled else 0.0
     scatter = np.std([estimate(omega, total - group) for group in sums[:groups]])
-    return estimate(omega, total), np.sqrt(groups - 1) * scatter
+    factor = float(widening(groups)) if ensemble.in_sets else 1.0
+    return estimate(omega, total), factor * np.sqrt(groups - 1) * scatter
 
 
 def _mean_frequency(omega: Array, power: Array) -> float:

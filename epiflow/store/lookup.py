@@ -45,11 +45,11 @@ def standing(study: Study, store: Store | None, discard: bool = False) -> Standi
     goal, size = study.goal, study.grid.size
     assert goal
     absent = np.ones(goal.most * size, bool)
-    sums = np.zeros((len(absent), len(goal.targets), 3))
+    sums = goal.no_sums(len(absent))
     if store:
         for units, records in stored_records(study, store, unit_keys(study), absent, discard):
             sums[units] = goal.sums(records)
-    blocks, totals = np.zeros(size, int), np.zeros((size, *sums.shape[1:]))
+    blocks, totals = np.zeros(size, int), goal.no_sums(size)
     for block, (lacking, more) in enumerate(
         zip(np.split(absent, goal.most), np.split(sums, goal.most), strict=True)
     ):

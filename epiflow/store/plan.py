@@ -123,11 +123,7 @@ class Planner:
         points = np.flatnonzero(~goal.is_settled(sums, blocks))
         blocks, sums = blocks[points], sums[points]
         keys = wanted[blocks * study.grid.size + points]
-        # Until a point has a block, nothing is known of its scatter.
-        total = np.where(
-            blocks, np.maximum(blocks, 1) * goal.shortfall(sums), math.sqrt(goal.least * goal.most)
-        )
-        more = np.maximum(np.nan_to_num(total).clip(goal.least, goal.most) - blocks, 1)
+        more = np.maximum(goal.expected_blocks(sums, blocks) - blocks, 1)
         parts = self._cut(study.seconds(points) * more, (goal.most - blocks).sum(), study)
         return StudyPlan(
             [

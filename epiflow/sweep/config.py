@@ -247,6 +247,9 @@ class StudyConfig(Schema):
     d + 2 times `size` points."""
     replicates: Replicates | None = None
     """Runs per point. With `precision`, the fewest."""
+    variance_reduction: bool = False
+    """Spreads the noise of `sde` and `langevin` evenly over the runs, so that far fewer give the
+    same standard error. Powers of two suit `replicates` best. Other engines ignore it."""
     precision: dict[Name, Annotated[Number, Field(ge=1e-6, lt=1)]] = {}
     """For each of these outputs, the relative standard error to reach by adding runs, point by
     point."""

@@ -44,11 +44,14 @@ class Study:
         self.engine_name = config.engine or file.engine or ("sde" if file.noise else "ode")
         self.engine = ENGINES[self.engine_name]
         self.replicates = (config.replicates or file.replicates) if self.engine.sampled else 1
+        has_noise = bool(file.noise or (self.engine_name == "langevin" and file.transitions))
+        self.can_reduce_variance = self.engine.steerable and has_noise
+        in_sets = config.variance_reduction and self.can_reduce_variance
         self.goal = None
         if config.precision and self.engine.sampled:
             least = math.ceil((config.replicates or 1) / BLOCK)
             most = max(least, config.max_replicates // BLOCK)
-            self.goal, self.replicates = Goal(config.precision, least, most), least * BLOCK
+            self.goal, self.replicates = Goal(config.precision, least, most, in_sets), least * BLOCK
         self.time = config.time.over(file.time)
         self.quantiles = tuple(sorted(set(config.quantiles)))
         self.grid = design(config, model)
@@ -63,7 +66,7 @@ class Study:
             name: Output(value, given, bool(written[name].warning))
             for name, (value, given) in model.scope.outputs(written).items()
         }
-        self.task = replace(self._task(), halved=halved)
+        self.task = replace(self._task(), halved=halved, variance_reduction=in_sets)
         # Not every engine can give every output of a model.
         self.outputs = {name: written[name] for name in self.task.outputs}
         self.left_out = [name for name in written if name not in self.outputs]
