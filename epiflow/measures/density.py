@@ -116,8 +116,10 @@ def _share(counts: Array, totals: Array, ensemble: Ensemble) -> tuple[Array, Arr
     totals = totals.reshape(*totals.shape, *[1] * (counts.ndim - 2))
     mean = counts.sum(axis=1) / totals.sum(axis=1)
     if ensemble.in_sets:
-        residuals = counts - totals * mean[:, None]
-        return mean, error_between_sets(np.moveaxis(residuals, 1, -1), np.moveaxis(totals, 1, -1))
+        residuals, sizes = (
+            np.moveaxis(x, 1, -1) for x in (counts - totals * mean[:, None], totals)
+        )
+        return mean, error_between_sets(residuals, sizes, (mean > 0) & (mean < 1))
     squares = np.where(totals > 0, totals * (counts / totals - mean[:, None]) ** 2, 0).sum(axis=1)
     deviation = ensemble.standard_deviation(squares, (totals > 0).sum(axis=1))
     return mean, ensemble.standard_error(deviation, totals.sum(axis=1))

@@ -7,7 +7,7 @@ import numpy as np
 
 from epiflow.arrays import Array
 from epiflow.measures.base import Ensemble, Label, Records, Variable, with_errors
-from epiflow.measures.sets import error_between_sets, set_sums
+from epiflow.measures.sets import error_between_sets, set_sums, weighted_jump
 from epiflow.model.expression import Expression
 
 
@@ -106,7 +106,11 @@ def moments_of(values: Array, counted: Array, ensemble: Ensemble) -> dict[str, A
     squares = (residuals**2).sum(axis=1)
     deviation = np.where(runs > 0, ensemble.standard_deviation(squares, runs), np.nan)
     if ensemble.in_sets:
-        error = error_between_sets(set_sums(residuals), set_sums(counted))
+        # Block by block, as `precision` must.
+        size = ensemble.counts[0]
+        blocks = [slice(first, first + size) for first in range(0, values.shape[1], size)]
+        jumps = sum(weighted_jump(values[:, x], counted[:, x]) for x in blocks) / runs
+        error = error_between_sets(set_sums(residuals), set_sums(counted), jumps)
     else:
         error = ensemble.standard_error(deviation, runs)
     return {"mean": mean, "sd": deviation, "se": error}

@@ -10,7 +10,7 @@ import numpy as np
 
 from epiflow.arrays import Array
 from epiflow.measures.base import GROUPS, Records
-from epiflow.measures.sets import error_between_sets, set_sums
+from epiflow.measures.sets import error_between_sets, set_sums, weighted_jump
 
 
 class Goal(NamedTuple):
@@ -20,19 +20,20 @@ class Goal(NamedTuple):
     in_sets: bool = False
 
     def no_sums(self, units: int) -> Array:
-        return np.zeros((units, len(self.targets), 2 * GROUPS if self.in_sets else 3))
+        return np.zeros((units, len(self.targets), 2 * GROUPS + 1 if self.in_sets else 3))
 
     def sums(self, records: Records) -> Array:
         """(unit, target, [runs, sum, sum of squares]), from the records of whole blocks.
 
-        With sets, the last axis has the runs of each, then the sum of each."""
+        With sets, the last axis has the runs of each, the sum of each, and the weighted jump."""
         parts = []
         for name in self.targets:
             values = records[f"output/{name}"]
             counted = records.get(f"given/{name}", np.ones(values.shape, bool))
             values = np.where(counted, values, 0)
             if self.in_sets:
-                parts.append(np.hstack([set_sums(counted), set_sums(values)]))
+                jump = weighted_jump(values, counted)
+                parts.append(np.column_stack([set_sums(counted), set_sums(values), jump]))
             else:
                 parts.append(np.transpose([x.sum(axis=1) for x in (counted, values, values**2)]))
         return np.stack(parts, axis=1)
@@ -68,9 +69,9 @@ def _of_runs(sums: Array) -> tuple[Array, Array, Array]:
 
 
 def _of_sets(sums: Array) -> tuple[Array, Array, Array]:
-    sizes, totals = np.split(sums, 2, axis=-1)
+    sizes, totals, jumps = sums[..., :GROUPS], sums[..., GROUPS:-1], sums[..., -1]
     runs, total = sizes.sum(axis=-1), totals.sum(axis=-1)
-    error = error_between_sets(totals - sizes * (total / runs)[..., None], sizes)
+    error = error_between_sets(totals - sizes * (total / runs)[..., None], sizes, jumps / runs)
     return (sizes > 0).sum(axis=-1), total, (runs * error) ** 2
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from epiflow.arrays import Array
 from epiflow.measures.base import GROUPS, Ensemble, Label, Records, Variable
 from epiflow.measures.outputs import moments_of, outcomes
-from epiflow.measures.sets import Z95
+from epiflow.measures.sets import Z95, error_between_sets, set_sums
 
 
 def summarise_risk(
@@ -24,10 +24,8 @@ def summarise_risk(
         variance = share * (1 - share) / runs
         error = np.sqrt(variance)
         if ensemble.in_sets:
-            error = np.where(
-                np.isnan(share), np.nan, moments_of(1.0 * above, counted, ensemble)["se"]
-            )
-            runs = _worth(share, error, runs)
+            error = moments_of(1.0 * above, counted, ensemble)["se"] + 0 * share
+            runs = _worth(share, above, counted)
             variance = share * (1 - share) / runs
         weight = Z95**2 / runs
         centre = (share + weight / 2) / (1 + weight)
@@ -44,9 +42,11 @@ def summarise_risk(
         yield Variable(f"{name}_risk_threshold", (), threshold, label, points)
 
 
-def _worth(share: Array, error: Array, runs: Array) -> Array:
+def _worth(share: Array, above: Array, counted: Array) -> Array:
     """How many independent runs would be as good as these.
 
     All sets may well have the same count, so the error is taken to be at least that of one run."""
+    runs, residuals = counted.sum(axis=1), counted * (above - share[:, None])
+    error = error_between_sets(set_sums(residuals), set_sums(counted))
     worth = share * (1 - share) / np.fmax(error, 1 / runs) ** 2
     return np.where((worth > 0) & (runs > GROUPS), worth, runs)

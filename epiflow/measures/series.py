@@ -18,7 +18,7 @@ from epiflow.measures.base import (
     with_errors,
 )
 from epiflow.measures.clock import Clock
-from epiflow.measures.sets import error_between_sets, set_sizes, set_sums
+from epiflow.measures.sets import error_between_sets, set_sizes, set_sums, squared_jump
 from epiflow.model.expression import Expression, from_json
 
 
@@ -26,15 +26,15 @@ from epiflow.model.expression import Expression, from_json
 class Series:
     expressions: dict[str, Expression]
     paths: int
-    # For how many sets of runs a sum is kept.
-    sets: ClassVar[int] = 0
+    in_sets: ClassVar[bool] = False
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Self:
         return cls({name: from_json(x) for name, x in data["expressions"].items()}, data["paths"])
 
     def record_bytes(self, clock: Clock) -> int:
-        return 8 * clock.samples * len(self.expressions) * (2 + self.paths + self.sets)
+        numbers = 2 + self.paths + (GROUPS + 1) * self.in_sets
+        return 8 * clock.samples * len(self.expressions) * numbers
 
     def working_bytes(self, clock: Clock, runs: int) -> int:
         return self.record_bytes(clock)
@@ -60,7 +60,7 @@ class Series:
                 mean, sd, se = ensemble.pool(
                     records[f"mean/{name}"], records[f"squares/{name}"], points
                 )
-                if self.sets:
+                if self.in_sets:
                     se = _error_between_sets(name, mean, records, points, ensemble)
                 yield from with_errors(name, ("time",), label, points, mean=mean, sd=sd, se=se)
                 if self.paths:
@@ -70,19 +70,21 @@ class Series:
 
 
 class SeriesInSets(Series):
-    """Under `variance_reduction`."""
+    """Under `variance_reduction`, which needs the sums of each set as well."""
 
-    sets = GROUPS
+    in_sets = True
 
 
 def _error_between_sets(
     name: str, mean: Array, records: Records, points: slice, ensemble: Ensemble
 ) -> Array:
-    sizes = set_sizes(ensemble.runs(points))
+    runs = ensemble.runs(points)
+    sizes, weights = set_sizes(runs), runs / runs.sum(axis=1, keepdims=True)
+    jumps = (weights[..., None] * records[f"jump/{name}"][points]).sum(axis=1)
     # Each block's sums are of deviations from its own mean.
     shifts = records[f"mean/{name}"][points] - mean[:, None]
     residuals = records[f"sets/{name}"][points].sum(axis=1) + shifts.swapaxes(1, 2) @ sizes
-    return error_between_sets(residuals, sizes.sum(axis=1)[:, None])
+    return error_between_sets(residuals, sizes.sum(axis=1)[:, None], jumps)
 
 
 class _Recorder:
@@ -93,8 +95,9 @@ class _Recorder:
             self._records[f"mean/{name}"] = np.empty((points, clock.samples))
             self._records[f"squares/{name}"] = np.empty((points, clock.samples))
             self._records[f"paths/{name}"] = np.zeros((points, clock.samples, series.paths))
-            if series.sets:
-                self._records[f"sets/{name}"] = np.empty((points, clock.samples, series.sets))
+            if series.in_sets:
+                self._records[f"sets/{name}"] = np.empty((points, clock.samples, GROUPS))
+                self._records[f"jump/{name}"] = np.empty((points, clock.samples))
 
     def add(self, first: int, values: Mapping[str, Array]) -> None:
         for name in self._series.expressions:
@@ -102,7 +105,8 @@ class _Recorder:
             mean, squares = moments(values[name])
             self._records[f"mean/{name}"][:, times] = mean
             self._records[f"squares/{name}"][:, times] = squares
-            if self._series.sets:
+            if self._series.in_sets:
+                self._records[f"jump/{name}"][:, times] = squared_jump(values[name])
                 self._records[f"sets/{name}"][:, times] = set_sums(values[name] - mean[..., None])
             paths = values[name][..., : self._series.paths]
             self._records[f"paths/{name}"][:, times, : paths.shape[-1]] = paths
