@@ -11,6 +11,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ compartments: {X: 1}
 noise: {xi: {kind: white}}
 transitions:
   growth: {to: X, rate: (0.1 + 0.25 * xi) * X}
-outputs: {size: final(X), record: peak(X) > 2}
+outputs: {size: final(X), record: peak(X) > 2, large: final(X) > 2}
 """
 WARD = """
 engine: langevin
@@ -37,6 +38,9 @@ transitions:
 outputs: {load: final(X), crowding: (final(X) - 450) ** 2}
 """
 _REFERENCE_RUNS = 2**20
+# A step in one Sobol coordinate. Its error is about one run in all, so no interval can cover just
+# 95%: it only has to cover enough.
+_NEARLY_EXACT = "large"
 
 
 class Case(NamedTuple):
@@ -49,6 +53,8 @@ class Case(NamedTuple):
 def cases(folder: Path) -> dict[str, Case]:
     (folder / "growth.yaml").write_text(GROWTH)
     (folder / "ward.yaml").write_text(WARD)
+    # The logarithm of the growing X is normal.
+    large = 1 - NormalDist((0.1 - 0.25**2 / 2) * 4, 0.25 * 2).cdf(math.log(2))
     return {
         "resurgence": Case(
             {"model": "resurgence", "time": {"step": 2}, "risk": {"delta_R": 4000}},
@@ -57,7 +63,7 @@ def cases(folder: Path) -> dict[str, Case]:
         ),
         "growth": Case(
             {"model": folder / "growth.yaml"},
-            {"size": math.exp(0.4), "record": None},
+            {"size": math.exp(0.4), "record": None, "large": large},
             {"record": 0.03},
         ),
         "ward": Case(
@@ -99,11 +105,15 @@ def report(title: str, case: Case, seeds: int) -> Iterator[tuple[str, bool]]:
             bias, covered = means.mean() - truth, np.mean((lower <= truth) & (truth <= upper))
             # Independent runs that would give an interval as narrow, for each run spent.
             gain = _REFERENCE_RUNS * plain_error**2 / np.mean(runs * ((upper - lower) / 3.92) ** 2)
+            spent = "`precision`, " * ("precision" in how) + f"{runs.mean():,.0f}"
             line = (
-                f"| {title} | `{name}` | {'`precision`, ' * ('precision' in how)}{runs.mean():,.0f} "
+                f"| {title} | `{name}` | {spent} "
                 f"| {bias / truth:+.3%} ± {error / truth:.3%} | {covered:.1%} | {gain:.1f} |"
             )
-            yield line, abs(bias) < 3 * error and 0.92 <= covered <= 0.98
+            yield (
+                line,
+                abs(bias) < 3 * error and 0.92 <= covered <= (1 if name == _NEARLY_EXACT else 0.98),
+            )
 
 
 def main(seeds: int) -> bool:

@@ -13,7 +13,8 @@ studies:
     grid:
       A: {start: 0, stop: 2, num: 21}
       tau_e: {start: 0.5, stop: 10, step: 0.5}
-    replicates: 1024
+    replicates: 256
+    variance_reduction: true
     time: {step: 1}
     outputs:
       I_end: {value: "at(I, t_end)", units: people, description: Infectious as the lockdown ends}
@@ -36,7 +37,8 @@ studies:
       tau: [0.3, 1, 2, 5, 10, 20, 30, 50, 100, 200]
       A: [0, 0.7]
       sigma: [0, 0.009]
-    replicates: 8192
+    replicates: 1024
+    variance_reduction: true
     figures: {paper: correlation_effect, standard: false}
 
   six_axes:
@@ -49,7 +51,8 @@ studies:
       sigma: [0, 0.009, 0.018]
       tau: [10, 30, 100]
       mu: [0, 0.02]
-    replicates: 1024
+    precision: {delta_R: 0.03}
+    variance_reduction: true
     time: {stop: 3000, step: 1}
 
   resurgence_risk:
@@ -70,6 +73,7 @@ studies:
       ranges: {A: [0, 1], tau_e: [1, 7], R0: [0.5, 0.8], sigma: [0, 0.018], tau: [10, 100], mu: [0, 0.02]}
     sensitivity: true
     replicates: 256
+    variance_reduction: true
     time: {stop: 3000, step: 2}
 
   # Bestehorn and Michelitsch: waves excited by noise

@@ -170,6 +170,7 @@ def _prune(options: argparse.Namespace) -> None:
 
 def _plan(options: argparse.Namespace) -> None:
     from epiflow.progress import duration
+    from epiflow.sweep.advice import advice
     from epiflow.workflow.config import load_sweep
     from epiflow.workflow.status import Status
 
@@ -203,6 +204,8 @@ def _plan(options: argparse.Namespace) -> None:
     for name in summary:
         for line in project.redone(name):
             print(line)
+        if line := advice(project.sweep.studies[name], summary[name]["cpu_seconds"]):
+            print(f"study {name}: {line}")
     for name, fit in project.sweep.fits.items():
         for line in project.refitted(name):
             print(line)

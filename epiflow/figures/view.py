@@ -133,4 +133,5 @@ class View:
             phrases.append(labels.engine(study.engine_name))
         runs = self["replicates"] if study.goal else np.array(study.replicates)
         span = " to ".join(f"{n:,}" for n in dict.fromkeys([runs.min(), runs.max()]))
-        return [*phrases, f"{span} runs per point"] if self.sampled else phrases
+        reduced = " with variance reduction" * task.variance_reduction
+        return [*phrases, f"{span} runs per point{reduced}"] if self.sampled else phrases
