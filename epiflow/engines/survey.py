@@ -10,6 +10,7 @@ from epiflow.arrays import Array
 from epiflow.engines.task import Task
 from epiflow.model.evaluate import evaluate
 from epiflow.model.expression import TIME, Call, Expression, names
+from epiflow.model.tape import Tape
 
 _SAMPLE = 512
 _TIMES = 1000
@@ -91,21 +92,27 @@ class Survey:
     @cached_property
     def rough(self) -> tuple[Array, Array]:
         """The events in a run, and the largest population, from a crude noise-free solution."""
-        state, step = self._start, self.task.clock.stop / _ROUGH_STEPS
+        system, step = self.system, self.task.clock.stop / _ROUGH_STEPS
+        given = self._start | self.sample
+        order = [*given, *system.noises, *system.flows, TIME]
+        tape = Tape(system.rates, order, len(self.points))
+        tape.values[: len(given)] = list(given.values())
+        state = dict(zip(system.initial, tape.values, strict=False))
         events, largest = np.zeros(len(self.points)), self.population
         with np.errstate(all="ignore"):
             for time in (np.arange(_ROUGH_STEPS) + 0.5) * step:
-                for name, rate in self._rates(state, time).items():
-                    amount = np.nan_to_num(np.abs(rate), posinf=0) * step
+                tape.values[-1] = time
+                amounts = np.nan_to_num(np.abs(tape.evaluate()), posinf=0) * step
+                for amount, flow in zip(amounts, system.flows.values(), strict=True):
                     events += amount
-                    change = self.system.flows[name].change
-                    for held in (state[x] / -n for x, n in change.items() if n < 0):
+                    for held in [state[x] / -n for x, n in flow.change.items() if n < 0]:
                         amount = np.minimum(amount, held)
-                    state = state | {x: state[x] + n * amount for x, n in change.items()}
-                largest = np.maximum(largest, sum(state.values()))
+                    for x, n in flow.change.items():
+                        state[x] += n * amount
+                largest = np.maximum(largest, tape.values[: len(state)].sum(axis=0))
         return events, largest
 
-    @property
+    @cached_property
     def _start(self) -> dict[str, Array]:
         return {
             name: np.broadcast_to(evaluate(x, self.sample), len(self.points))

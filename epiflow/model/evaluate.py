@@ -10,7 +10,7 @@ from epiflow.arrays import Array
 from epiflow.model.expression import Call, Expression
 from epiflow.model.quotients import UNLESS_EMPTY
 
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
+FUNCTIONS: dict[str, Callable[..., Any]] = {
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,
@@ -42,7 +42,7 @@ def evaluate(expression: Expression, values: Mapping[str, ArrayLike]) -> Array:
 
     def visit(node: Expression) -> Array:
         if isinstance(node, Call):
-            result = _FUNCTIONS[node.function](*map(visit, node.arguments))
+            result = FUNCTIONS[node.function](*map(visit, node.arguments))
         else:
             result = values[node] if isinstance(node, str) else node
         # One memory layout means one NumPy code path, and the same last bit in every batch.

@@ -6,7 +6,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Callable
-from functools import reduce
+from functools import lru_cache, reduce
 
 from epiflow.errors import EpiflowError, unknown
 from epiflow.model.evaluate import evaluate
@@ -102,6 +102,12 @@ def normal_name(name: str) -> str:
 def parse(text: str | float) -> Expression:
     if not isinstance(text, str):
         return _number(text)
+    return _parse(text)
+
+
+@lru_cache(maxsize=4096)
+def _parse(text: str) -> Expression:
+    """Cached, since an edit to a model leaves most of its expressions as they were."""
     if len(text) > MAX_LENGTH:
         raise EpiflowError(
             f"the expression is longer than the limit of {MAX_LENGTH:,} characters; "

@@ -3,10 +3,11 @@
 from collections.abc import Collection, Iterable, Iterator
 from functools import reduce
 
-from epiflow.model.expression import Call, Expression, call, names, walk
+from epiflow.model.expression import Call, Expression, call, calls, mentions, names, with_arguments
 
 # Of (numerator, denominator, quotient): the quotient, or 0 where the other two are both 0.
 UNLESS_EMPTY = "unless_empty"
+_DIVIDING = frozenset({"div", "pow"})
 
 
 def guarded(rate: Expression, white: Collection[str], nonzero: Collection[str] = ()) -> Expression:
@@ -14,19 +15,23 @@ def guarded(rate: Expression, white: Collection[str], nonzero: Collection[str] =
 
     Divisors in the `nonzero` names alone need no guard."""
 
+    safe = frozenset(nonzero)
+
     def inner(node: Expression) -> Expression:
         """Within one product."""
         if not isinstance(node, Call):
             return node
         visit = inner if node.function in ("mul", "div") else outer
-        return call(node.function, *map(visit, node.arguments))
+        return with_arguments(node, [visit(part) for part in node.arguments])
 
     def outer(node: Expression) -> Expression:
+        if not isinstance(node, Call) or _DIVIDING.isdisjoint(node.contents()[1]):
+            return node
         factors = list(_factors(node))
-        below = [inner(x) for x, divides in factors if divides and names(x).difference(nonzero)]
+        below = [inner(x) for x, divides in factors if divides and not names(x) <= safe]
         # The rate must stay linear in white noise.
-        above = [x for x, divides in factors if not divides and names(x).isdisjoint(white)]
-        if not (below and above):
+        above = [x for x, divides in factors if below and not divides and not mentions(x, white)]
+        if not above:
             return inner(node)
         return call(UNLESS_EMPTY, _product(map(inner, above)), _product(below), inner(node))
 
@@ -35,7 +40,7 @@ def guarded(rate: Expression, white: Collection[str], nonzero: Collection[str] =
 
 def constant_divisors(rates: Iterable[Expression], parameters: Collection[str]) -> set[Expression]:
     """Those in parameters alone."""
-    nodes = {node for rate in rates for node in walk(rate)}
+    nodes = (node for rate in rates for node in calls(rate, _DIVIDING))
     divisors = {x for node in nodes for x, divides in _factors(node) if divides}
     return {x for x in divisors if names(x) and not names(x).difference(parameters)}
 

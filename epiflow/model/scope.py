@@ -52,7 +52,7 @@ class Scope:
         """An expression that has a value at each moment of a run."""
         parsed = parse(formula)
         # 0.3/day is good arithmetic, on a name that does not exist.
-        strangers = names(parsed).difference([TIME], self._sections, self._meanings)
+        strangers = self._strangers(parsed, self._meanings)
         if strangers & {"day", "week", "month", "year", "hour"} and (slip := slip_in(str(formula))):
             raise EpiflowError(slip)
         expression = self._inline(parsed, self._meanings)
@@ -90,10 +90,13 @@ class Scope:
         if name in self._sections:
             raise EpiflowError(f"this name is taken under `{self._sections[name]}`; rename one")
 
+    def _strangers(self, expression: Expression, meanings: Mapping[str, Expression]) -> set[str]:
+        return {x for x in names(expression) - {TIME} if not (x in self._sections or x in meanings)}
+
     def _inline(self, expression: Expression, meanings: Mapping[str, Expression]) -> Expression:
-        known = [TIME, *self._sections, *meanings]
-        if strangers := names(expression).difference(known):
-            problem = unknown("name", min(strangers), dict.fromkeys(known))
+        if strangers := self._strangers(expression, meanings):
+            known = dict.fromkeys([TIME, *self._sections, *meanings])
+            problem = unknown("name", min(strangers), known)
             raise EpiflowError(f"{problem} (a new parameter goes under the model's `parameters`)")
         expression = substitute(expression, meanings)
         check_size(expression)

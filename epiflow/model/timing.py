@@ -10,6 +10,7 @@ from epiflow.model.expression import (
     call,
     calls,
     is_linear,
+    mentions,
     names,
     rewrite,
 )
@@ -60,6 +61,8 @@ def shapes(node: Expression, parameters: Collection[str], inner: bool = False) -
 
 def is_steady(expressions: Iterable[Expression], parameters: Collection[str]) -> bool:
     """Whether time has no effect between one jump and the next."""
-    return TIME not in names(
-        *(rewrite(x, lambda node: 0.0 if is_jump(node, parameters) else None) for x in expressions)
-    )
+
+    def without_jumps(node: Expression) -> Expression | None:
+        return 0.0 if not mentions(node, (TIME,)) or is_jump(node, parameters) else None
+
+    return TIME not in names(*(rewrite(x, without_jumps) for x in expressions))
