@@ -7,6 +7,7 @@ from pydantic_core import PydanticUndefined
 
 from epiflow.inference import config as fit
 from epiflow.model import schema
+from epiflow.model.docstrings import attribute_docstrings
 from epiflow.papers.catalogue import PAPER_FIGURES
 from epiflow.sweep import config
 from epiflow.workflow.schema import Config
@@ -60,7 +61,7 @@ def key_table(model):
             field.default and isinstance(field.default, str | list)
         ):
             default = f"`{json.dumps(field.default).replace(chr(34), '')}`"
-        meaning = " ".join(field.description.split())
+        meaning = " ".join(attribute_docstrings(model)[name].split())
         if options := choices(properties[key]):
             meaning += " One of " + ", ".join(f"`{option}`" for option in options) + "."
         lines.append(f"| `{key}` | {default} | {meaning} |")

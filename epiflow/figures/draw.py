@@ -16,6 +16,7 @@ from epiflow.figures.densities import density_figure
 from epiflow.figures.outputs import output_figures
 from epiflow.figures.risk import risk_figure
 from epiflow.figures.samples import scatter_figure, sensitivity_figure
+from epiflow.figures.saving import save
 from epiflow.figures.view import View
 from epiflow.sweep.grid import POINT
 from epiflow.sweep.study import Study
@@ -36,7 +37,7 @@ def draw_study(study: Study, cube: Path, folder: Path, painters: Iterable[Painte
             while name.casefold() in map(str.casefold, captions):
                 name += "_"
             # As UTF-8 bytes, since an ASCII locale has no file name for an output such as ΔR.
-            style.save(figure, folder / os.fsdecode(name.encode()))
+            save(figure, folder / os.fsdecode(name.encode()))
             captions[name] = caption + f" Study: {about}." * bool(about)
     (folder / CAPTIONS_FILE).write_text(json.dumps(captions), encoding="ascii")
     (folder / DIGEST_FILE).write_text(figures_digest(study), encoding="ascii")

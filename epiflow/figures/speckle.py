@@ -1,7 +1,7 @@
 """Smoothing away the scatter that binning leaves in a density over a plane."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, median_filter
+import scipy  # loads each part on first use
 
 from epiflow.arrays import Array
 
@@ -20,7 +20,7 @@ def despeckled(density: Array) -> Array:
     if min(density.shape) < _NEIGHBOURHOOD or not np.isfinite(density).all():
         return density
     # A steep slope passes for scatter, so the cap keeps it from spilling into empty bins.
-    cap = 2 * np.maximum(density, median_filter(density, 3))
+    cap = 2 * np.maximum(density, scipy.ndimage.median_filter(density, 3))
     leeway = np.minimum(_LEEWAY * _scatter(density), cap)
     result, low, high = density, density - leeway, density + leeway
     # Dividing by the marginals, which hardly scatter, keeps a ridge along the rim from spreading.
@@ -38,11 +38,11 @@ def _scatter(density: Array) -> Array:
     """The standard deviation of each bin, from a difference that smooth shapes hardly have."""
     rough = np.abs(np.diff(np.diff(density, 2, axis=0), 2, axis=1))
     # For independent normal errors, the median of `rough` is 4.05 standard deviations.
-    return np.pad(median_filter(rough, _NEIGHBOURHOOD), 1, "edge") / 4.05
+    return np.pad(scipy.ndimage.median_filter(rough, _NEIGHBOURHOOD), 1, "edge") / 4.05
 
 
 def _smoothed(density: Array, width: float) -> Array:
     """Smoothing the residue back in keeps curvature; mirroring oddly keeps slopes at the rim."""
     rim = int(6 * width) + 1
-    once = gaussian_filter(np.pad(density, rim, "reflect", reflect_type="odd"), width)
-    return (2 * once - gaussian_filter(once, width))[rim:-rim, rim:-rim]
+    once = scipy.ndimage.gaussian_filter(np.pad(density, rim, "reflect", reflect_type="odd"), width)
+    return (2 * once - scipy.ndimage.gaussian_filter(once, width))[rim:-rim, rim:-rim]

@@ -22,6 +22,7 @@ from epiflow.errors import EpiflowError, unknown
 from epiflow.formats.commas import as_one_number, is_one_number, refuse_commas_in_numbers
 from epiflow.formats.yaml_file import with_colon
 from epiflow.model.constants import constant_value
+from epiflow.model.docstrings import attribute_docstrings
 from epiflow.model.parser import normal_name
 
 _BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
@@ -110,9 +111,7 @@ def _name_bounds(schema: Any) -> None:
 class Schema(BaseModel):
     """A mapping with known keys. A key set to null counts as absent."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
     # The key that a bare value stands for: `beta: 0.3` is short for `beta: {value: 0.3}`.
     shorthand: ClassVar[str | None] = None
     # What to say of keys that people expect, and that do not exist.
@@ -143,6 +142,9 @@ class Schema(BaseModel):
         reference = handler(core)
         schema = handler.resolve_ref_schema(reference)
         _name_bounds(schema)
+        for name, meaning in attribute_docstrings(cls).items():
+            if name in cls.model_fields and "properties" in schema:
+                schema["properties"][cls.model_fields[name].alias or name]["description"] = meaning
         if cls.shorthand and "properties" in schema:
             full = {key: schema.pop(key) for key in list(schema) if key != "title"}
             schema["anyOf"] = [full["properties"][cls.shorthand], full]

@@ -72,10 +72,11 @@ def fit(stored: Path, destination: Path) -> None:
 
     from epiflow.figures import style
     from epiflow.figures.fits import fit_figure
+    from epiflow.figures.saving import save
 
     style.use_theme()
     result = xarray.load_dataset(stored, decode_timedelta=False)
-    style.save(fit_figure(result), destination.with_suffix(""))
+    save(fit_figure(result), destination.with_suffix(""))
     with atomic(destination) as scratch:
         scratch.write_bytes(stored.read_bytes())
 

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import solve_ivp
-from scipy.special import lambertw
+import scipy  # loads each part on first use
 
 from epiflow.arrays import Array
 from epiflow.papers.closed_forms import ClosedForms
@@ -41,7 +40,7 @@ class Outbreak(ClosedForms):
     def final_susceptible(self) -> float:
         """In the SIR and SEIR equations."""
         scaled = self.R0 * self.S0 / self.N * math.exp(-self.R0)
-        return -self.N / self.R0 * lambertw(-scaled).real if self.R0 else self.S0
+        return -self.N / self.R0 * scipy.special.lambertw(-scaled).real if self.R0 else self.S0
 
     @property
     def outbreak_probability(self) -> float:
@@ -68,7 +67,9 @@ class Outbreak(ClosedForms):
         def removal(_: float, R: Array) -> Array:
             return self.gamma * (self.N - susceptible(R) - R)
 
-        [R] = solve_ivp(removal, (0, t[-1]), [0], "DOP853", t, rtol=1e-11, atol=1e-11).y
+        [R] = scipy.integrate.solve_ivp(
+            removal, (0, t[-1]), [0], "DOP853", t, rtol=1e-11, atol=1e-11
+        ).y
         return {"S": susceptible(R), "I": self.N - susceptible(R) - R, "R": R}
 
     def final_size_distribution(self) -> Array:

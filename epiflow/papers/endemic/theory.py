@@ -7,8 +7,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import quad
-from scipy.linalg import solve_continuous_lyapunov
+import scipy  # loads each part on first use
 
 from epiflow.arrays import Array
 from epiflow.papers.closed_forms import ClosedForms
@@ -61,8 +60,13 @@ class Endemic(ClosedForms):
         if math.isnan(self.point[1]) or not self.sigma:
             return math.nan
         options = {"epsabs": 0, "limit": 200}
-        power = quad(self.spectrum, low, high, **options)[0]
-        return quad(lambda omega: omega * self.spectrum(omega), low, high, **options)[0] / power
+        power = scipy.integrate.quad(self.spectrum, low, high, **options)[0]
+        return (
+            scipy.integrate.quad(lambda omega: omega * self.spectrum(omega), low, high, **options)[
+                0
+            ]
+            / power
+        )
 
     def covariance(self) -> Array:
         """The stationary covariance of (s, j), to first order in the noise."""
@@ -71,4 +75,4 @@ class Endemic(ClosedForms):
             return np.full((2, 2), np.nan)
         jacobian = np.array([[-self.R0 * j - self.mu, -1 - self.mu], [self.R0 * j, 0]])
         noise = self.sigma * s * j * np.array([-1, 1])
-        return solve_continuous_lyapunov(jacobian, -np.outer(noise, noise))
+        return scipy.linalg.solve_continuous_lyapunov(jacobian, -np.outer(noise, noise))

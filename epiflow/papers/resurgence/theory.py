@@ -7,8 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import quad
-from scipy.optimize import brentq
+import scipy  # loads each part on first use
 
 from epiflow.arrays import Array
 from epiflow.papers.closed_forms import ClosedForms
@@ -46,7 +45,7 @@ class Reopening(ClosedForms):
             ratio = max(self.tau * abs(b - self.decay), 1e-300)  # τ/Δ
             return b + most * ratio * np.expm1(-1 / ratio)
 
-        return brentq(excess, 0, most, xtol=1e-15)
+        return scipy.optimize.brentq(excess, 0, most, xtol=1e-15)
 
     def paper_removals(self, shift: float = 0.0) -> float:
         """Eq. 12: ΔR per case at the end of the lockdown, without the gathering."""
@@ -77,4 +76,7 @@ class Reopening(ClosedForms):
     def _integral(self, infectious: Callable[[Array], Array], duration: float) -> float:
         start = self.t_e - self.t_end
         corners = [u for u in (start, start + self.tau_e) if 0 < u < duration]
-        return self.gamma * quad(infectious, 0, duration, points=corners or None, limit=200)[0]
+        return (
+            self.gamma
+            * scipy.integrate.quad(infectious, 0, duration, points=corners or None, limit=200)[0]
+        )

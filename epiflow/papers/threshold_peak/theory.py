@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import exprel
+import scipy  # loads each part on first use
 
 from epiflow.arrays import Array
 from epiflow.papers.closed_forms import ClosedForms
@@ -21,7 +21,7 @@ class ThresholdPeak(ClosedForms):
     def infectious(self, t: Array) -> Array:
         """The form in the paper's Results, written so that it stays accurate near a = b."""
         slower, gap = min(self.a, self.b), abs(self.b - self.a)
-        new = self.a * self.y0 * t * np.exp(-slower * t) * exprel(-gap * t)
+        new = self.a * self.y0 * t * np.exp(-slower * t) * scipy.special.exprel(-gap * t)
         return new + self.x0 * np.exp(-self.b * t)
 
     def printed_infectious(self, t: Array) -> Array:

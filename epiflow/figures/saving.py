@@ -1,0 +1,57 @@
+"""Writing a figure as PNG and PDF, with no more work than they need."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib
+from fontTools import subset
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
+
+# A PDF places each glyph itself, so no reader looks at these tables of a font.
+_SHAPING_TABLES = ("GDEF", "GPOS", "GSUB", "MATH", "kern")
+
+
+def save(figure: Figure, stem: Path) -> None:
+    with warnings.catch_warnings():
+        # A label in a script that the font lacks is no reason to fill the terminal.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        _plain_ticks(figure)
+        _settle_layout(figure)
+        figure.savefig(f"{stem}.png")
+        with _without_shaping_tables():
+            figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+
+
+def _plain_ticks(figure: Figure) -> None:
+    """Mathematical text is slow to set, and only an axis with a power of ten needs it."""
+    low, high = matplotlib.rcParams["axes.formatter.limits"]
+    for axis in (x for axes in figure.axes for x in (axes.xaxis, axes.yaxis)):
+        if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
+            # The largest tick may be well below the limit of the axis.
+            is_plain = 10.0 ** (low + 2) < max(abs(axis.get_view_interval())) < 10.0**high / 2
+            formatter.set_useMathText(not is_plain)
+
+
+def _settle_layout(figure: Figure) -> None:
+    """While a figure has a layout engine, even an idle one, each file takes two draws."""
+    figure.set_dpi(matplotlib.rcParams["savefig.dpi"])
+    FigureCanvasAgg(figure)  # keeps one renderer, with its measurements of text
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+
+
+@contextmanager
+def _without_shaping_tables() -> Iterator[None]:
+    """Cutting them down takes longer than drawing, and Matplotlib has no setting for it."""
+    dropped = getattr(subset.Options, "_drop_tables_default", [])
+    before = list(dropped)
+    dropped.extend(_SHAPING_TABLES)
+    try:
+        yield
+    finally:
+        dropped[:] = before
