@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import netCDF4
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.collect.findings import findings
 from epiflow.collect.slabs import box
 from epiflow.formats.netcdf import new_netcdf
@@ -19,6 +20,8 @@ from epiflow.sweep.study import Study
 
 # From a check and a point at which it holds, to the cause if that can be found.
 Explainer: TypeAlias = Callable[[str, int], str]
+
+_WAITING_BYTES = 4 * 2**20
 
 
 def write_cube(
@@ -34,6 +37,7 @@ def write_cube(
                 cube.add(Variable(name, (POINT,), values, study.labels[name], is_label=True))
         for variable in variables:
             cube.add(variable)
+        cube.flush()
         for heading, texts in study.config.point_labels.items():
             cube.label_points(heading, texts)
         warnings = [*cube.warnings(explain), *study.engine.cautions(study.survey)]
@@ -58,17 +62,32 @@ class _Writer:
         self._edges: dict[str, list[str]] = {}
         # For each check or output, the points that need a warning: how many, and the first.
         self._troubled: dict[str, tuple[int, int]] = {}
+        self._waiting: list[tuple[str, Any, Array]] = []
+        self._waiting_bytes = 0
 
     def add(self, variable: Variable) -> None:
         if variable.name not in self._file.variables:
             self._declare(variable)
         if variable.points is None:
-            self._file[variable.name][:] = variable.data
+            self._write(variable.name, slice(None), variable.data)
             return
         index, shape = box(variable.points, self._study.grid.shape)
         data = variable.data.reshape((*shape, *variable.data.shape[1:]))
-        self._file[variable.name][(*index, ...)] = data
+        self._write(variable.name, (*index, ...), data)
         self._note_trouble(variable, variable.points.start)
+
+    def flush(self) -> None:
+        for name, index, data in self._waiting:
+            self._file[name][index] = data
+        self._waiting, self._waiting_bytes = [], 0
+
+    def _write(self, name: str, index: Any, data: Array) -> None:
+        """Small pieces wait, since netCDF goes over all variables at a write after a new one."""
+        self._waiting_bytes += data.nbytes
+        is_full = self._waiting_bytes > _WAITING_BYTES
+        self._waiting.append((name, index, data if is_full else data.copy()))
+        if is_full:
+            self.flush()
 
     def label_points(self, heading: str, texts: list[str]) -> None:
         """After all else, so that a heading such as `time` cannot take a name that is needed."""

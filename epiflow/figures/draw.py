@@ -7,10 +7,9 @@ from itertools import chain
 from pathlib import Path
 from typing import TypeAlias
 
-import xarray
-
 from epiflow.figures import style
 from epiflow.figures.catalogue import CAPTIONS_FILE, DIGEST_FILE, drawable_outputs, figures_digest
+from epiflow.figures.cube import open_cube
 from epiflow.figures.curves import series_figure, spectrum_figure
 from epiflow.figures.densities import density_figure
 from epiflow.figures.outputs import output_figures
@@ -29,7 +28,7 @@ def draw_study(study: Study, cube: Path, folder: Path, painters: Iterable[Painte
     style.use_theme()
     folder.mkdir(parents=True, exist_ok=True)
     captions: dict[str, str] = {}
-    with xarray.open_dataset(cube, decode_times=False, decode_timedelta=False) as dataset:
+    with open_cube(cube) as dataset:
         about = dataset.attrs["description"].rstrip(".")
         view = View.of(study, dataset)
         for name, figure, caption in chain.from_iterable(paint(view) for paint in painters):

@@ -20,7 +20,7 @@ def risk_figure(view: View, name: str) -> Figure:
     figure, [[axes]] = style.panels(size=(5.8, 4.5))
     label = f"Chance that {_event(view, name)}"
     if len(view.axes) == 2:
-        top = max(float(view.cube[f"{name}_risk"].max().fillna(0)), risk.level)
+        top = float(np.nanmax(view[f"{name}_risk"], initial=risk.level))
         mesh = heatmap.heatmap(axes, view, f"{name}_risk", Normalize(0, top), annotate=False)
         heatmap.colour_bar(figure, mesh, axes, label)
         draw_contour(axes, view, name)

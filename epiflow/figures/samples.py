@@ -95,5 +95,5 @@ def _no_indices(view: View, name: str, reason: str) -> Figure:
 
 
 def _remark(view: View, name: str, kind: str) -> str:
-    indices = view.cube.get(f"{name}_total_order")
-    return "" if indices is None else indices.attrs.get(kind, "")
+    indices = f"{name}_total_order"
+    return view.cube[indices].attrs.get(kind, "") if indices in view.cube else ""

@@ -31,8 +31,9 @@ def _plain_ticks(figure: Figure) -> None:
     low, high = matplotlib.rcParams["axes.formatter.limits"]
     for axis in (x for axes in figure.axes for x in (axes.xaxis, axes.yaxis)):
         if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
-            # The largest tick may be well below the limit of the axis.
-            is_plain = 10.0 ** (low + 2) < max(abs(axis.get_view_interval())) < 10.0**high / 2
+            reach = max(abs(end) for end in axis.get_view_interval())
+            # With a margin, since the power follows the largest tick, not the end of the axis.
+            is_plain = 10.0 ** (low + 2) < reach < 10.0**high / 2
             formatter.set_useMathText(not is_plain)
 
 

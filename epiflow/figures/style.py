@@ -37,6 +37,14 @@ LOG_SPAN = 30
 # A figure's file name, the figure, and its caption.
 Captioned = tuple[str, Figure, str]
 
+_TICKS = {
+    "color": "0.15",
+    "labelsize": 8.8,
+    "major.size": 4.8,
+    "major.width": 1,
+    "minor.size": 3.2,
+    "minor.width": 0.8,
+}
 _THEME: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.edgecolor": "0.15",
@@ -46,6 +54,7 @@ _THEME: dict[Any, Any] = {
     "axes.labelcolor": "0.15",
     "axes.labelsize": 9.6,
     "axes.linewidth": 1,
+    "axes.prop_cycle": cycler(color=PALETTE),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 9.6,
@@ -66,17 +75,13 @@ _THEME: dict[Any, Any] = {
     "pdf.fonttype": 42,
     "savefig.dpi": 200,
     "text.color": "0.15",
+    **{f"{axis}tick.{key}": value for axis in "xy" for key, value in _TICKS.items()},
 }
 
 
 def use_theme() -> None:
     matplotlib.rcdefaults()  # so that a user's matplotlibrc cannot change a figure
     matplotlib.rcParams.update(_THEME)
-    matplotlib.rc("axes", prop_cycle=cycler(color=PALETTE))
-    for ticks in ("xtick", "ytick"):
-        matplotlib.rc(ticks, color="0.15", labelsize=8.8)
-        matplotlib.rc(f"{ticks}.major", size=4.8, width=1)
-        matplotlib.rc(f"{ticks}.minor", size=3.2, width=0.8)
 
 
 def panels(

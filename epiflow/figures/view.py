@@ -1,13 +1,13 @@
 """A cube as figures see it: axes to vary, axes held at one value, and labels for both."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-import xarray
 
 from epiflow.arrays import Array
 from epiflow.figures import labels
+from epiflow.figures.cube import Cube
 from epiflow.sweep.grid import POINT, known_values
 from epiflow.sweep.study import Study
 
@@ -15,18 +15,18 @@ from epiflow.sweep.study import Study
 @dataclass(frozen=True)
 class View:
     study: Study
-    cube: xarray.Dataset
+    cube: Cube
     held: dict[str, float] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, study: Study, cube: xarray.Dataset) -> Self:
+    def of(cls, study: Study, cube: Cube) -> Self:
         single = {name: values[0] for name, values in study.grid.axes.items() if len(values) == 1}
         chosen = {study.model.parameter_named(k): v for k, v in study.config.figures.at.items()}
         return cls(study, cube).at(**(single | chosen))
 
     def __getitem__(self, name: str) -> Array:
         """A variable's values, with its axes first and in the order of `axes`."""
-        return self.cube[name].transpose(*self.axes, ..., missing_dims="ignore").to_numpy()
+        return self.cube[name].read(self.axes)
 
     @property
     def axes(self) -> list[str]:
@@ -64,9 +64,9 @@ class View:
         """Hold each of these axes at its nearest value."""
         values = {name: value for name, value in values.items() if name not in self.held}
         grid = self.study.grid.axes
-        index: dict[Any, int] = {n: int(np.abs(grid[n] - x).argmin()) for n, x in values.items()}
+        index = {n: int(np.abs(grid[n] - x).argmin()) for n, x in values.items()}
         held = {name: float(grid[name][i]) for name, i in index.items()}
-        return replace(self, cube=self.cube.isel(index), held=self.held | held)
+        return replace(self, cube=self.cube.isel(**index), held=self.held | held)
 
     def keeping(self, *axes: str) -> Self:
         """Hold every other axis at the value nearest the model's default."""

@@ -10,6 +10,7 @@ import yaml
 
 from epiflow.errors import EpiflowError, located
 from epiflow.formats.commas import TightList, as_one_number
+from epiflow.formats.yaml_nodes import compose
 
 MAX_BYTES = 2_000_000
 MAX_VALUES = 1_000_000
@@ -142,7 +143,7 @@ def _load(typed: str, tab_width: int) -> Any:
     text = _INDENT.sub(lambda m: m[0].replace("\u00a0", " ").expandtabs(tab_width), typed)
     text = text.replace("\t", " ").replace(":\u00a0", ": ")
     try:
-        root = yaml.compose(text, Loader=yaml.BaseLoader)
+        root = compose(text)
     except yaml.MarkedYAMLError as error:
         if problem := _missing_colon(text, error):
             raise EpiflowError(problem) from None

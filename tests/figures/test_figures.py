@@ -1,12 +1,21 @@
+import io
+import re
+import tempfile
+import zlib
+from pathlib import Path
+
 import numpy as np
 import pytest
+from fontTools.ttLib import TTFont
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import LogNorm
 
 import epiflow
 from epiflow.figures import labels, style
+from epiflow.figures.cube import open_cube
 from epiflow.figures.draw import standard_figures
+from epiflow.figures.saving import save
 from epiflow.figures.view import View
 from epiflow.papers.catalogue import paper_figures
 
@@ -19,8 +28,11 @@ def drawn(model="resurgence", **keys):
     """The cube and its figures, each checked to lie within its page."""
     style.use_theme()
     cube = epiflow.run(model, **keys)
-    view = View.of(study(model, **keys), cube)
-    result = {name: x for name, x, _ in (*paper_figures(view), *standard_figures(view))}
+    with tempfile.TemporaryDirectory() as folder:
+        cube.to_netcdf(path := Path(folder, "cube.nc"))
+        with open_cube(path) as opened:
+            view = View.of(study(model, **keys), opened)
+            result = {name: x for name, x, _ in (*paper_figures(view), *standard_figures(view))}
     for figure in result.values():
         FigureCanvasAgg(figure).draw()
         box, (width, height) = figure.get_tightbbox(), figure.get_size_inches()
@@ -116,6 +128,25 @@ def test_a_description_takes_the_place_of_a_name_that_is_only_code():
         [axes] = result[name].axes
         assert "new infections" in axes.get_ylabel()
         assert "final_size" not in axes.get_xlabel() + axes.get_ylabel()
+
+
+@pytest.mark.parametrize(
+    ("top", "is_scaled"), [(2e-5, True), (0.5, False), (4e5, False), (3e7, True)]
+)
+def test_a_saved_figure_has_typeset_powers_of_ten_and_lean_fonts(tmp_path, top, is_scaled):
+    style.use_theme()
+    figure, [[axes]] = style.panels()
+    axes.plot([0, 1], [0, top])
+    save(figure, tmp_path / "figure")
+    power = axes.yaxis.get_offset_text().get_text()
+    assert "10^" in power if is_scaled else not power
+    pdf = (tmp_path / "figure.pdf").read_bytes()
+    fonts = re.findall(rb"/Length1.*?stream\n(.*?)endstream", pdf, re.DOTALL)
+    assert fonts
+    for font in fonts:
+        tables = TTFont(io.BytesIO(zlib.decompress(font)))
+        assert "glyf" in tables
+        assert "GPOS" not in tables
 
 
 def test_names_become_symbols():
