@@ -15,6 +15,7 @@ report: run  ## Put all figures and tables into results/report.html
 	$(BIN)/snakemake --report results/report.html $(OPTIONS)
 
 test: $(READY)
+	$(BIN)/python -m compileall -q epiflow
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(READY)

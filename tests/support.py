@@ -19,6 +19,8 @@ from epiflow.store.shard import read_keys
 from epiflow.sweep.checks import checked_study
 from epiflow.sweep.config import StudyConfig
 
+import warm_snakemake
+
 ROOT = Path(__file__).parents[1]
 EXAMPLE_MODEL = ROOT / "config/examples/gathering_sir.yaml"
 MODELS = ROOT / "tests/models"
@@ -69,17 +71,21 @@ class Project:
         (self.folder / path).write_text(text, encoding="utf-8")
 
     def command(self, *arguments, succeeds=True, **options):
-        options["env"] = os.environ | options.get("env", {})
         program, *rest = arguments
-        done = subprocess.run(
-            [Path(sys.executable).with_name(program), *rest],
-            cwd=self.folder,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            check=False,
-            **options,
-        )
+        command = [Path(sys.executable).with_name(program), *rest]
+        if program == "snakemake" and not options and sys.platform == "linux":
+            done = warm_snakemake.run(command, self.folder)
+        else:
+            options["env"] = os.environ | options.get("env", {})
+            done = subprocess.run(
+                command,
+                cwd=self.folder,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                text=True,
+                check=False,
+                **options,
+            )
         assert (done.returncode == 0) == succeeds, done.stdout
         assert "Traceback" not in done.stdout, done.stdout
         return done.stdout

@@ -37,7 +37,7 @@ def runs(tmp_path_factory):
     grown = small.copy(tmp_path_factory.mktemp("grown"))
     grown.configure(config(0, 1, 2, 3))
     started = time.monotonic()
-    grown.snakemake()
+    assert grown.start("--cores", "2").wait() == 0  # started as the runs that are killed will be
     return small, grown, time.monotonic() - started
 
 

@@ -171,3 +171,13 @@ def test_reading_the_workflow_loads_nothing_heavy():
         "print(*heavy & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == ""
+
+
+def test_drawing_loads_only_what_it_uses():
+    code = (
+        "import sys, epiflow.figures.draw, epiflow.papers.catalogue as c;"
+        "[c.part(paper, 'figures') for paper in c.PAPERS];"
+        "heavy = {'pandas', 'xarray', 'scipy.stats', 'scipy.optimize', 'matplotlib.pyplot'};"
+        "print(*heavy & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
