@@ -19,7 +19,7 @@ from epiflow.errors import EpiflowError
 from epiflow.figures.catalogue import figures_digest
 from epiflow.files import write_json
 from epiflow.store.plan import Job
-from epiflow.workflow import captions, paths
+from epiflow.workflow import captions, paths, warm
 from epiflow.workflow.config import DEFAULT_CONFIG, load_sweep, module_sweep
 from epiflow.workflow.host import Host
 from epiflow.workflow.lock import hold_until_exit
@@ -33,6 +33,7 @@ _NO_NAME = "(?!)"
 _FIT_RESOURCES = {"mem_mb": 2000, "runtime": 30}
 # Rough seconds of each kind of job, beside its simulations.
 _START, _COLLECT, _DRAW, _ESTIMATE = 1.5, 1.5, 4.0, 10.0
+_JOBS_WORTH_WARMING = 8
 # By shard. Shared, since each `use rule` of a module reads the rules anew.
 _JOBS: dict[str, Job] = {}
 
@@ -60,6 +61,7 @@ class Run:
         self._host = host = Host(workflow)
         self._checkpoints, self._exemption = checkpoints, exemption
         self._outputs: set[Path] = set()
+        self._due: set[str] = set()
         # Each request that was written, with the file that a job on a cluster makes from it.
         self._requests: dict[Path, Path | None] = {}
         self._asked_for: dict[str, dict[str, None]] = {"fit": {}, "study": {}}
@@ -177,6 +179,10 @@ class Run:
         self._outputs.update(map(self._host.place, outputs))
         if outdated:
             self._host.force(outputs[0])
+            self._due.add(outputs[0])
+        is_local = self._host.runs_jobs and not self._host.on_cluster
+        if is_local and len(self._due) >= _JOBS_WORTH_WARMING:
+            warm.offer("epiflow.workflow.warm_server")
         self._terminal.expect(self._host.place(outputs[0]), work, outdated)
         return [] if outdated else [self._exemption]
 

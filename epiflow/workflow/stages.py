@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING
 
 from epiflow.errors import EpiflowError
 from epiflow.files import atomic, read_json
+from epiflow.workflow import warm
 
 if TYPE_CHECKING:
     from epiflow.sweep.study import Study
@@ -99,6 +100,8 @@ def _study(request: Path) -> Study:
 def run(stage: Callable[..., None], log: str, *paths: str) -> None:
     """Run a stage as this process's whole job. Everything goes to the log, and errors go to the
     terminal as well."""
+    if (code := warm.delegate([stage.__name__, log, *map(str, paths)])) is not None:
+        sys.exit(code)
     # A job is one core's work, and its imports make no garbage worth looking for.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     gc.set_threshold(100_000)
