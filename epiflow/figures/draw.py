@@ -7,15 +7,15 @@ from itertools import chain
 from pathlib import Path
 from typing import TypeAlias
 
-import xarray
-
 from epiflow.figures import style
 from epiflow.figures.catalogue import CAPTIONS_FILE, DIGEST_FILE, drawable_outputs, figures_digest
+from epiflow.figures.cube import open_cube
 from epiflow.figures.curves import series_figure, spectrum_figure
 from epiflow.figures.densities import density_figure
 from epiflow.figures.outputs import output_figures
 from epiflow.figures.risk import risk_figure
 from epiflow.figures.samples import scatter_figure, sensitivity_figure
+from epiflow.figures.saving import save
 from epiflow.figures.view import View
 from epiflow.sweep.grid import POINT
 from epiflow.sweep.study import Study
@@ -28,7 +28,7 @@ def draw_study(study: Study, cube: Path, folder: Path, painters: Iterable[Painte
     style.use_theme()
     folder.mkdir(parents=True, exist_ok=True)
     captions: dict[str, str] = {}
-    with xarray.open_dataset(cube, decode_times=False, decode_timedelta=False) as dataset:
+    with open_cube(cube) as dataset:
         about = dataset.attrs["description"].rstrip(".")
         view = View.of(study, dataset)
         for name, figure, caption in chain.from_iterable(paint(view) for paint in painters):
@@ -36,7 +36,7 @@ def draw_study(study: Study, cube: Path, folder: Path, painters: Iterable[Painte
             while name.casefold() in map(str.casefold, captions):
                 name += "_"
             # As UTF-8 bytes, since an ASCII locale has no file name for an output such as ΔR.
-            style.save(figure, folder / os.fsdecode(name.encode()))
+            save(figure, folder / os.fsdecode(name.encode()))
             captions[name] = caption + f" Study: {about}." * bool(about)
     (folder / CAPTIONS_FILE).write_text(json.dumps(captions), encoding="ascii")
     (folder / DIGEST_FILE).write_text(figures_digest(study), encoding="ascii")
