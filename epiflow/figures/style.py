@@ -6,29 +6,20 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+import seaborn
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from epiflow.arrays import Array
 from epiflow.figures import labels
 
-# These colours are seaborn's "colorblind" and "rocket_r". Importing it takes longer than drawing.
-PALETTE = ["#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc"]
-DENSITY = LinearSegmentedColormap.from_list(
-    "density",
-    [
-        *("#faebdd", "#f8d4bc", "#f6be9b", "#f6a67e", "#f58d64", "#f3734e"),
-        *("#ef5640", "#e53940", "#d5224a", "#bf1654", "#a6195a", "#8c1d5b"),
-        *("#731f58", "#5b1e51", "#431c46", "#2d1738", "#170f28", "#03051a"),
-    ],
-)
+PALETTE = seaborn.color_palette("colorblind", 5).as_hex()
 BLUE, ORANGE, GREEN, RED, PURPLE = PALETTE
 INK, GREY = "0.1", "0.55"
 LINES = ("-", "--", "-.", ":")
 HEAT = "viridis"
+DENSITY = "rocket_r"
 # Half the width of a 95% interval, in standard errors.
 Z95 = 1.96
 # Values that span more than this factor are drawn on a log scale.
@@ -37,51 +28,28 @@ LOG_SPAN = 30
 # A figure's file name, the figure, and its caption.
 Captioned = tuple[str, Figure, str]
 
-_TICKS = {
-    "color": "0.15",
-    "labelsize": 8.8,
-    "major.size": 4.8,
-    "major.width": 1,
-    "minor.size": 3.2,
-    "minor.width": 0.8,
-}
-_THEME: dict[Any, Any] = {
-    "axes.axisbelow": True,
-    "axes.edgecolor": "0.15",
-    "axes.formatter.limits": (-4, 6),
-    "axes.formatter.use_mathtext": True,
-    "axes.formatter.useoffset": False,
-    "axes.labelcolor": "0.15",
-    "axes.labelsize": 9.6,
-    "axes.linewidth": 1,
-    "axes.prop_cycle": cycler(color=PALETTE),
-    "axes.spines.right": False,
-    "axes.spines.top": False,
-    "axes.titlesize": 9.6,
-    "figure.constrained_layout.h_pad": 0.07,
-    "figure.constrained_layout.w_pad": 0.07,
-    "font.family": "DejaVu Sans",
-    "font.size": 9.6,
-    "grid.color": "0.8",
-    "legend.fontsize": 8.8,
-    "legend.frameon": False,
-    "legend.title_fontsize": 9.6,
-    "lines.linewidth": 1.3,
-    "lines.markersize": 4.8,
-    "lines.solid_capstyle": "round",
-    "patch.edgecolor": "white",
-    "patch.force_edgecolor": True,
-    "patch.linewidth": 0.8,
-    "pdf.fonttype": 42,
-    "savefig.dpi": 200,
-    "text.color": "0.15",
-    **{f"{axis}tick.{key}": value for axis in "xy" for key, value in _TICKS.items()},
-}
-
 
 def use_theme() -> None:
     matplotlib.rcdefaults()  # so that a user's matplotlibrc cannot change a figure
-    matplotlib.rcParams.update(_THEME)
+    seaborn.set_theme(
+        context="paper",
+        style="ticks",
+        palette=PALETTE,
+        font="DejaVu Sans",
+        rc={
+            "axes.formatter.limits": (-4, 6),
+            "axes.formatter.use_mathtext": True,
+            "axes.formatter.useoffset": False,
+            "axes.spines.right": False,
+            "axes.spines.top": False,
+            "figure.constrained_layout.h_pad": 0.07,
+            "figure.constrained_layout.w_pad": 0.07,
+            "legend.frameon": False,
+            "lines.linewidth": 1.3,
+            "pdf.fonttype": 42,
+            "savefig.dpi": 200,
+        },
+    )
 
 
 def panels(

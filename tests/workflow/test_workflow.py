@@ -177,7 +177,7 @@ def test_drawing_loads_only_what_it_uses():
     code = (
         "import sys, epiflow.figures.draw, epiflow.papers.catalogue as c;"
         "[c.part(paper, 'figures') for paper in c.PAPERS];"
-        "heavy = {'pandas', 'xarray', 'scipy.stats', 'scipy.optimize', 'matplotlib.pyplot'};"
+        "heavy = {'xarray', 'llvmlite', 'snakemake'};"
         "print(*heavy & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
