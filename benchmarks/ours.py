@@ -73,7 +73,7 @@ def gillespie():
 
 
 def to_error(output, error, reduced, **keys):
-    keys |= {"precision": {output: error}, "max_replicates": 2**20}
+    keys |= {"precision": {output: error}, "max_replicates": 2**17}
     keys |= {"variance_reduction": True} if reduced else {}
 
     def solve():

@@ -27,7 +27,7 @@ class RecordArrays:
         self._study, self.blocks, self._folder = study, blocks, folder
         self._shape = (study.grid.size, int(blocks.max()))
         self._needed = (np.arange(blocks.max())[:, None] < blocks).ravel()
-        self._keys = unit_keys(study)[: len(self._needed)]
+        self._keys = unit_keys(study, blocks.max())
         self._maps: list[mmap.mmap] = []
         self.records: Records = {}
 

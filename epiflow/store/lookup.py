@@ -10,7 +10,7 @@ from epiflow.measures.base import Records
 from epiflow.measures.precision import Standing
 from epiflow.store.folder import Index, Store
 from epiflow.store.shard import DamagedShardError, read_records
-from epiflow.store.units import unit_keys
+from epiflow.store.units import UNIT, unit_keys
 from epiflow.sweep.study import Study
 
 logger = logging.getLogger(__name__)
@@ -44,16 +44,20 @@ def standing(study: Study, store: Store | None, discard: bool = False) -> Standi
     """How far the store takes each point toward the study's precision."""
     goal, size = study.goal, study.grid.size
     assert goal
-    absent = np.ones(goal.most * size, bool)
-    sums = goal.no_sums(len(absent))
-    if store:
-        for units, records in stored_records(study, store, unit_keys(study), absent, discard):
-            sums[units] = goal.sums(records)
     blocks, totals = np.zeros(size, int), goal.no_sums(size)
-    for block, (lacking, more) in enumerate(
-        zip(np.split(absent, goal.most), np.split(sums, goal.most), strict=True)
-    ):
-        growing = (blocks == block) & ~lacking & ~goal.is_settled(totals, blocks)
-        totals[growing] += more[growing]
-        blocks += growing
+    stored = store.contents(study.task) if store else ()
+    # The most that a point may take is usually far more than any has taken.
+    held = max((int(keys.view(UNIT)["block"].max()) + 1 for _, keys in stored), default=0)
+    if not (store and held):
+        return Standing(blocks, totals)
+    keys = unit_keys(study, held)
+    absent, sums = np.ones(len(keys), bool), goal.no_sums(len(keys))
+    for units, records in stored_records(study, store, keys, absent, discard):
+        sums[units] = goal.sums(records)
+    growing = np.arange(size)
+    for first in range(0, len(keys), size):
+        is_settled = goal.is_settled(totals[growing], blocks[growing])
+        growing = growing[~absent[first + growing] & ~is_settled]
+        totals[growing] += sums[first + growing]
+        blocks[growing] += 1
     return Standing(blocks, totals)

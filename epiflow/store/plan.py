@@ -95,12 +95,12 @@ class Planner:
         return StudyPlan([j for x in plans for j in x.own], [j for x in plans for j in x.shared])
 
     def plan_alone(self, study: Study) -> StudyPlan:
-        wanted = unit_keys(study)
-        plan = self._refining(study, wanted) if study.goal else self._filling(study, wanted)
+        plan = self._refining(study) if study.goal else self._filling(study)
         self.jobs += plan.own
         return plan
 
-    def _filling(self, study: Study, wanted: Array) -> StudyPlan:
+    def _filling(self, study: Study) -> StudyPlan:
+        wanted = unit_keys(study)
         index, shared = Index(wanted), []
         missing = index.positions(wanted) == np.arange(len(wanted))  # a table may repeat a point
         for _, keys in () if self.anew else self.store.contents(study.task):
@@ -116,13 +116,13 @@ class Planner:
             [Job(study, self._path(study, keys[x]), keys[x], points[x]) for x in parts], shared
         )
 
-    def _refining(self, study: Study, wanted: Array) -> StudyPlan:
+    def _refining(self, study: Study) -> StudyPlan:
         goal = study.goal
         assert goal
         blocks, sums = standing(study, None if self.anew else self.store)
         points = np.flatnonzero(~goal.is_settled(sums, blocks))
         blocks, sums = blocks[points], sums[points]
-        keys = wanted[blocks * study.grid.size + points]
+        keys = unit_keys(study, blocks.max(initial=0) + 1)[blocks * study.grid.size + points]
         more = np.maximum(goal.expected_blocks(sums, blocks) - blocks, 1)
         parts = self._cut(study.seconds(points) * more, (goal.most - blocks).sum(), study)
         return StudyPlan(

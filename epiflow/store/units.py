@@ -20,9 +20,9 @@ KEY = np.dtype(f"S{UNIT.itemsize}")
 _ROWS_AT_ONCE = 50_000
 
 
-def unit_keys(study: Study) -> Array:
+def unit_keys(study: Study, most_blocks: int | None = None) -> Array:
     """The key of every unit, block by block, and within a block point by point."""
-    size, blocks = study.grid.size, study.blocks
+    size, blocks = study.grid.size, study.blocks[:most_blocks]
     units = np.empty((len(blocks), size), UNIT)
     for start in range(0, size, _ROWS_AT_ONCE):
         points = np.arange(start, min(start + _ROWS_AT_ONCE, size))

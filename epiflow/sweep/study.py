@@ -94,7 +94,7 @@ class Study:
         whole, rest = divmod(self.replicates, BLOCK)
         return (BLOCK,) * whole + ((rest,) if rest else ())
 
-    @property
+    @cached_property
     def blocks(self) -> list[Block]:
         """Outputs are kept run by run, so a whole block serves any count. Sums over runs do not."""
         exact = self.task.measures or self.engine.run_by_run or not self.engine.sampled
