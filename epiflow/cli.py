@@ -200,7 +200,7 @@ def _plan(options: argparse.Namespace) -> None:
     for name, *cells in rows if summary else ():
         print(name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")
     if any(plan.own for plan in plans.values()):
-        print("Add about 5 s to compile each new model, and 4 s to collect and draw each study.")
+        print("Add about 3 s to collect and draw each study.")
     for name in summary:
         for line in project.redone(name):
             print(line)

@@ -1,9 +1,9 @@
 """Everything that decides a study's numbers, apart from the parameter values and the block."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from epiflow.files import digest
 from epiflow.measures.base import Measure
@@ -64,10 +64,10 @@ class Task:
         # Unused fields are left out, so that adding a field keeps the keys of existing stores.
         used = {
             name: value
-            for name, value in asdict(self).items()
+            for name, value in _fields(self).items()
             if value not in (None, ()) and value is not False
         }
-        return json.dumps(used, sort_keys=True, separators=(",", ":"))
+        return json.dumps(used, sort_keys=True, separators=(",", ":"), default=_fields)
 
     @classmethod
     def from_json(cls, text: str) -> Self:
@@ -91,3 +91,8 @@ class Task:
             halved=data.get("halved", False),
             variance_reduction=data.get("variance_reduction", False),
         )
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    """Unlike `asdict`, it copies nothing, which for a large model would take long."""
+    return {field.name: getattr(record, field.name) for field in fields(record)}
