@@ -12,6 +12,7 @@ import runpy
 import subprocess
 import sys
 import tempfile
+import threading
 from pathlib import Path
 
 
@@ -43,6 +44,8 @@ def _serve():
     import snakemake.cli
 
     snakemake.cli.get_argument_parser()  # loads the plugins
+    # Its scheduler leaves a timer running, which would hold up each exit by a second.
+    threading.Timer.daemon = True
     gc.freeze()
     for line in sys.stdin:
         if not (child := os.fork()):
