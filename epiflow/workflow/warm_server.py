@@ -10,7 +10,7 @@ from epiflow.workflow import stages, warm
 _USED_BY_JOBS = (
     *("epiflow.collect.build_cube", "epiflow.collect.table"),
     *("epiflow.figures.draw", "epiflow.papers.catalogue", "matplotlib.backends.backend_pdf"),
-    *("scipy.integrate", "scipy.ndimage"),
+    *("epiflow.engines.kernel_loader", "scipy.integrate", "scipy.ndimage", "scipy.special"),
 )
 
 
