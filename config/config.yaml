@@ -52,6 +52,7 @@ studies:
       tau: [10, 30, 100]
       mu: [0, 0.02]
     precision: {delta_R: 0.03}
+    max_replicates: 4096
     variance_reduction: true
     time: {stop: 3000, step: 1}
 

@@ -47,6 +47,7 @@ def _worth(share: Array, above: Array, counted: Array) -> Array:
 
     All sets may well have the same count, so the error is taken to be at least that of one run."""
     runs, residuals = counted.sum(axis=1), counted * (above - share[:, None])
-    error = error_between_sets(set_sums(residuals), set_sums(counted))
+    # Wilson's interval allows for skewness itself.
+    error = error_between_sets(set_sums(residuals), set_sums(counted), per_skew=0)
     worth = share * (1 - share) / np.fmax(error, 1 / runs) ** 2
     return np.where((worth > 0) & (runs > GROUPS), worth, runs)

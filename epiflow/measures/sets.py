@@ -48,7 +48,9 @@ def weighted_jump(values: Array, counted: Array) -> Array:
     return counted.sum(axis=-1) * squared_jump(np.where(counted, values, np.nan))
 
 
-def error_between_sets(residuals: Array, sizes: Array, jumps: Array | float = 0.0) -> Array:
+def error_between_sets(
+    residuals: Array, sizes: Array, jumps: Array | float = 0.0, per_skew: float = _PER_SKEW
+) -> Array:
     """Of a mean, from each set's summed deviations from it. Sets run along the last axis.
 
     Where values fall on either side of a gap, all sets may by chance have as many on each side.
@@ -58,4 +60,4 @@ def error_between_sets(residuals: Array, sizes: Array, jumps: Array | float = 0.
     scaled = residuals / np.where(scatter > 0, scatter, 1)[..., None]
     skewness = (scaled * scaled * scaled).sum(axis=-1) / sets
     variance = scatter**2 * sets**2 / (sets - 1) + jumps
-    return (widening(sets) + _PER_SKEW * abs(skewness)) * np.sqrt(variance) / sizes.sum(axis=-1)
+    return (widening(sets) + per_skew * abs(skewness)) * np.sqrt(variance) / sizes.sum(axis=-1)
