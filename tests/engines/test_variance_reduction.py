@@ -107,6 +107,10 @@ def test_where_there_is_no_noise_to_steer_the_stored_work_serves(engine):
     assert study("sir", **keys, variance_reduction=True).task.key == study("sir", **keys).task.key
 
 
+def test_ode_is_left_as_it_is():
+    xarray.testing.assert_equal(epiflow.run("sir", variance_reduction=True), epiflow.run("sir"))
+
+
 def test_gillespie_says_that_it_has_no_effect():
     cube = epiflow.run(MODELS / "birth_death.yaml", engine="gillespie", variance_reduction=True)
     assert "variance_reduction has no effect under gillespie" in cube.attrs["notes"]

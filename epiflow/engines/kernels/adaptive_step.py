@@ -34,7 +34,11 @@ SILENCE = (0.0,)
 
 @inline
 def draw(out: Array, stream: tuple[int, int], step: int) -> None:
-    """There is no noise to draw, begin or split."""
+    """There is no noise to draw, steer, begin or split."""
+
+
+@inline
+def steer(normals: Array, owed: Array, step: int, steps: int) -> None: ...
 
 
 @inline
