@@ -48,5 +48,5 @@ def _bias(survey: Survey, rate: Expression, noise: str, step: float) -> float:
         variance = np.where(spans > 1e-4, 2 * (spans + np.expm1(-spans)) / spans**2, 1)
         exact = mean(1.0)
         bias = np.abs(mean(np.sqrt(variance)) - exact).sum(axis=0) / np.abs(exact).sum(axis=0)
-    # At a correlation time of 0 the noise averages out by definition, and the variance is NaN.
-    return float(np.nan_to_num(bias, posinf=0).max())
+    # At a correlation time of 0 the noise averages out by definition.
+    return float(np.nan_to_num(np.where(np.isinf(spans), 0, bias), posinf=0).max())

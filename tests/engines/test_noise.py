@@ -95,3 +95,16 @@ def test_every_point_sees_the_same_noise_even_where_its_steps_are_cut():
     cube = epiflow.run(MODELS / "growth.yaml", grid=grid, parameters={"width": 0.02})
     np.testing.assert_allclose(cube.W_quantile - cube.W_quantile[0, 0], 0, atol=1e-12)
     assert cube.W_sd.min() > 0.8
+
+
+def test_noise_without_memory_averages_out_with_no_warning(model_file):
+    text = """
+    time: {stop: 2, step: 0.02}
+    compartments: {A: 1000}
+    noise: {xi: {kind: ou, tau: 0}}
+    transitions: {arrival: {to: A, rate: 3 + 10 * (xi > 1)}}
+    outputs: {arrivals: final(arrival)}
+    """
+    cube = epiflow.run(model_file(text), engine="sde", replicates=8)
+    assert cube.arrivals == pytest.approx(6)
+    assert not cube.warnings
