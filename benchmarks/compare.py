@@ -107,8 +107,12 @@ def runs():
     show("`endemic`, 32 × 4,096", ours, peers)
     ours, peers = both("endemic", steps=steps, one_point=True)
     show("`endemic`, 1 × 32,768", ours, peers | {"diffrax": jax(tool="diffrax", one_point=True)})
-    ours, peers = both("heatmap", exact=ask("ours", "exact_map"))
-    show("ΔR, 21 × 13 × 1,024", ours, peers | {"NumPy": numpy_map()})
+    exact = ask("ours", "exact_map")
+    ours, before = (
+        ask("ours", "heatmap", old, step=ask("ours", "map_step", old, exact=exact))
+        for old in (False, True)
+    )
+    show("ΔR, 21 × 13 × 1,024", ours, {FIRST: before, "NumPy": numpy_map()})
     ours, peers = both("gillespie")
     peers |= {"rebop": ask("peer_events", "rebop"), "GillesPy2": ask("peer_events", "gillespy2")}
     show("SIR events, N = 10,000", ours, peers)

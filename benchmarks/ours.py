@@ -51,12 +51,15 @@ def exact_map():
     return epiflow.run(**MAP, engine="ode").delta_R.values.ravel().tolist()
 
 
-def heatmap(exact):
+def map_step(exact):
     def error(step):
         cube = epiflow.run(**MAP, parameters={"sigma": 0}, replicates=1, time={"step": step})
         return np.inf if cube.warnings else np.abs(cube.delta_R.values.ravel() / exact - 1).max()
 
-    step = next(step for step in work.MAP_STEPS if error(step) <= work.MAP_TOLERANCE)
+    return next(step for step in work.MAP_STEPS if error(step) <= work.MAP_TOLERANCE)
+
+
+def heatmap(step):
     return measured("delta_R", step, 1500, **MAP, replicates=work.MAP_RUNS)
 
 
@@ -133,4 +136,6 @@ def written_out(groups, edit):
 if __name__ == "__main__":
     # Steps that are too coarse are tried on the way to the one that is timed.
     warnings.simplefilter("ignore", epiflow.EpiflowWarning)
-    work.serve(endemic, exact_map, heatmap, gillespie, heatmap_to_error, endemic_to_error, edited)
+    work.serve(
+        endemic, exact_map, map_step, heatmap, gillespie, heatmap_to_error, endemic_to_error, edited
+    )

@@ -1,7 +1,7 @@
 """Calling a kernel from Python."""
 
 import ctypes
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,9 @@ from epiflow.compiler.assembly import ALIGNMENT, Function, Module
 from epiflow.compiler.values import POINTER, REAL, WHOLE, Kind, Value
 from epiflow.compiler.vectors import Memory
 
-_C_TYPES: dict[str, Any] = {REAL: ctypes.c_double, WHOLE: ctypes.c_int64, POINTER: ctypes.c_void_p}
+_C_TYPES: dict[str, Any] = {REAL: ctypes.c_double, WHOLE: ctypes.c_int64}
 _ELEMENTS = {np.dtype(np.float64): REAL, np.dtype(np.int64): WHOLE}
+_ADDRESSES = {dtype: f"{POINTER} to {element}" for dtype, element in _ELEMENTS.items()}
 
 
 class Compiled:
@@ -26,11 +27,13 @@ class Compiled:
         self._versions: dict[tuple[str, ...], tuple[Any, int, Any]] = {}
 
     def __call__(self, *arguments: Any) -> None:
-        types, elements, flat = zip(*_flattened(arguments), strict=True)
+        types, flat = zip(*_flattened(arguments), strict=True)
         if types not in self._versions:
             module = self.trace(machine.host(), *arguments)
             address, owner = machine.load(module.text())
-            prototype = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *(_C_TYPES[x] for x in elements))
+            prototype = ctypes.CFUNCTYPE(
+                None, ctypes.c_void_p, *(_C_TYPES.get(x, ctypes.c_void_p) for x in types)
+            )
             self._versions[types] = prototype(address), module.arena_bytes, owner
         function, arena_bytes, _ = self._versions[types]
         arena = np.empty(arena_bytes + ALIGNMENT, np.uint8)
@@ -57,15 +60,17 @@ class Compiled:
         return function.module
 
 
-def _flattened(x: Any) -> Iterator[tuple[str, str, Any]]:
-    """Each argument of the machine code: what it stands for, its element, and its value."""
-    if isinstance(x, tuple):
-        for part in x:
-            yield from _flattened(part)
-    elif isinstance(x, np.ndarray):
-        if not x.flags.c_contiguous:
-            raise ValueError("a kernel's arrays must be contiguous")
-        yield f"array of {_ELEMENTS[x.dtype]}", POINTER, x.ctypes.data
-        yield from (("size", WHOLE, size) for size in x.shape)
-    else:
-        yield (REAL, REAL, x) if isinstance(x, float) else (WHOLE, WHOLE, x)
+def _flattened(arguments: tuple[Any, ...]) -> list[tuple[str, Any]]:
+    """The element and the value of each argument of the machine code."""
+    flat: list[tuple[str, Any]] = []
+    for x in arguments:
+        if isinstance(x, tuple):
+            flat += _flattened(x)
+        elif isinstance(x, np.ndarray):
+            if not x.flags.c_contiguous:
+                raise ValueError("a kernel's arrays must be contiguous")
+            flat.append((_ADDRESSES[x.dtype], x.ctypes.data))
+            flat += [(WHOLE, size) for size in x.shape]
+        else:
+            flat.append((REAL if isinstance(x, float) else WHOLE, x))
+    return flat

@@ -207,6 +207,8 @@ def _is(x: Any, number: float) -> bool:
 
 def _binary(on_whole: str, on_real: str, least: str, a: Any, b: Any) -> Value:
     kind = common(Kind(least), kind_of(a), kind_of(b))
+    if kind.element == TRUTH and _is(a, on_whole == "and"):
+        return converted(b, kind)
     if kind.element == TRUTH and _is_emulated(kind):
         signs = _binary(on_whole, on_real, WHOLE, *(_signs(converted(x, kind)) for x in (a, b)))
         mask = signs < 0

@@ -41,16 +41,18 @@ class Batch:
         self.task, self.scheme, self.layout, self.block = task, scheme, layout, block
         self.parameters = np.ascontiguousarray(parameters, float)
         self.points = len(parameters)
+        columns = self.parameters.T[:, :, None]
+        self._named_parameters = dict(zip(task.system.parameters, columns, strict=True))
         dynamics = layout.dynamics
         self.work = _aligned_zeros(self.points, len(dynamics.rows), scheme.pitch)
         for row, start in enumerate(task.system.initial.values()):
-            values = np.maximum(self._constant(start), 0)[:, None]
+            values = np.maximum(self._constant(start), 0)
             self.work[:, row] = values.round() if scheme.events else values
         if scheme.events:
             self.work[:, 0, block.runs :] = np.nan  # unwanted runs are skipped, as failed ones are
         self.stops = np.zeros((self.points, len(layout.stops))) if stops is None else stops
         for column, stop in enumerate(layout.stops):
-            self.stops[:, column] = self._constant(stop)
+            self.stops[:, column, None] = self._constant(stop)
         self.snapshots = self._frames(self.stops.shape[1])
         lists, which = layout.forcing.cuts(task.clock, self.parameters)
         stretches = [np.append(() if x is None else x, np.inf) for x in lists]
@@ -161,14 +163,14 @@ class Batch:
         failed = flags["failed"] | flags.get("negative_rate", False)
         for name, (value, given) in self.layout.outputs.items():
             values = np.where(failed, np.nan, per_run(value))
-            counted = np.where(failed, 1.0, per_run(given))
+            counted = np.where(failed, 1.0, given if isinstance(given, float) else per_run(given))
             records |= output_records(name, self.task.outputs[name], values, counted)
             outcomes[name] = values[:, : self.block.runs], counted[:, : self.block.runs] != 0
         return records, outcomes
 
     def _constant(self, expression: Expression) -> Array:
-        values = dict(zip(self.task.system.parameters, self.parameters.T, strict=True))
-        return np.broadcast_to(evaluate(expression, values), self.points)
+        """(point, 1), or one number for all."""
+        return evaluate(expression, self._named_parameters)
 
     def _values(
         self, frames: Array, rows: tuple[str, ...], t: Array | float
@@ -185,7 +187,8 @@ class Batch:
         }
 
     def _spread(self, values: Array, frames: int) -> Array:
-        return np.broadcast_to(values, (self.points, frames, self.scheme.lanes))
+        shape = (self.points, frames, self.scheme.lanes)
+        return values if values.shape == shape else np.broadcast_to(values, shape)
 
     def _frames(self, count: int) -> Array:
         visible = len(self.layout.dynamics.visible)

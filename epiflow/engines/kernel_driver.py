@@ -106,7 +106,11 @@ def _in_batches(
     waiting = [
         (variant, part)
         for variant, points in variants(task, parameters, scheme)
-        for part in np.array_split(points, math.ceil(len(points) / most))
+        for part in (
+            np.array_split(points, math.ceil(len(points) / most))
+            if len(points) > most
+            else [points]
+        )
     ]
     while waiting:
         variant, points = waiting.pop()

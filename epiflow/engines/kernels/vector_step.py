@@ -112,8 +112,9 @@ class VectorSteps(Steps):
         model = self.model
         x, noise = model.load(runs)
         flows, middle = runge_kutta(model, x, noise, stages, h)
-        new, halfway = self._tidied(model.moved(x, flows, h / 6)).copy(), middle.copy()
-        negative = model.overdrawn(new)
+        new, halfway = runs[: model.variables], middle.copy()
+        new[:] = wanted = self._tidied(model.moved(x, flows, h / 6))
+        negative = model.overdrawn(wanted)
         if rarely(negative):
             allowed, counts = capped(model, x, flows, h / 6), negative
             if model.has_thresholds:
@@ -124,7 +125,6 @@ class VectorSteps(Steps):
             halfway[:] = each(
                 lambda a, b, c: select(negative, a + 0.5 * (b - a), c), x, new, halfway
             )
-        runs[: model.variables] = new
         watch(model, runs, observe(model, (x, halfway, new), noise, stages), t, h)
 
     @traced
