@@ -138,9 +138,11 @@ def test_a_small_run_is_brief_unless_details_are_asked_for(project):
 
 
 def test_a_terminal_gets_one_bar(project):
-    project.configure({"s": STUDY})
+    # The bar is drawn by the clock, so any one job may pass unseen.
+    project.configure({"s": STUDY | {"figures": True}})
     ours, theirs = pty.openpty()
-    command = f"stty cols 80 rows 24; exec {Path(sys.executable).with_name('snakemake')} --cores 1"
+    snakemake = Path(sys.executable).with_name("snakemake")
+    command = f"stty cols 80 rows 24; exec {snakemake} --cores 1 --config shard_seconds=1e-9"
     streams = {"stdin": theirs, "stdout": theirs, "stderr": theirs}
     subprocess.run(command, shell=True, cwd=project.folder, check=True, **streams)
     os.set_blocking(ours, False)
@@ -148,8 +150,9 @@ def test_a_terminal_gets_one_bar(project):
     for end in (ours, theirs):
         os.close(end)
     [line] = [line for line in shown.split("\n") if "% |" in line]
-    assert "0 of 2 jobs" in line
-    assert "1 of 2 jobs" in line
+    finished = re.findall(r"(\d) of 5 jobs", line)
+    assert finished == sorted(finished)
+    assert len(set(finished)) > 1
 
 
 def read_some(descriptor):
