@@ -36,10 +36,14 @@ CONFIG_SECTIONS = {
 MODEL_SECTIONS = {
     "Top level": schema.ModelFile,
     "`time`": schema.Time,
+    "An entry of `strata`": schema.Stratum,
     "An entry of `parameters`": schema.Parameter,
-    "An entry of `compartments` or `define`": schema.Quantity,
+    "An entry of `inputs`": schema.Input,
+    "An entry of `compartments` or `variables`": schema.Given,
+    "An entry of `define`": schema.Quantity,
     "An entry of `noise`": schema.Noise,
     "An entry of `transitions`": schema.Transition,
+    "An entry of `events`": schema.Event,
     "An entry of `outputs`": schema.Output,
 }
 

@@ -52,4 +52,8 @@ def run(
         path = Path(scratch, "cube.nc")
         for message in build_cube(study, Store(Path(scratch if store is None else store)), path):
             warnings.warn(message, EpiflowWarning, stacklevel=2)
-        return xarray.load_dataset(path, decode_times=False, decode_timedelta=False)
+        cube = xarray.load_dataset(path, decode_times=False, decode_timedelta=False)
+    if "date" in cube.coords and study.time.origin:
+        dates = study.model.scope.calendar.dates(cube["time"].to_numpy())
+        cube.coords["date"] = "time", dates.astype("M8[us]"), {"long_name": "Date"}
+    return cube

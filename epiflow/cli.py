@@ -82,6 +82,12 @@ def _parser() -> argparse.ArgumentParser:
     models = commands.add_parser("models", help="list the built-in models and their parameters")
     models.add_argument("models", nargs="*", metavar="MODEL", help="names or files; default: all")
     models.set_defaults(command=_models)
+
+    convert = commands.add_parser("convert", help="write an SBML model as a model file")
+    convert.add_argument("source", type=Path, metavar="SBML")
+    convert.add_argument("target", type=Path, metavar="FILE", nargs="?", help="default: print it")
+    convert.add_argument("--output", "-o", type=Path, metavar="FILE", help="the same as FILE")
+    convert.set_defaults(command=_convert)
     return parser
 
 
@@ -128,19 +134,46 @@ def _upgrade(options: argparse.Namespace) -> None:
 
 
 def _models(options: argparse.Namespace) -> None:
+    from epiflow.formats.groups import listing
+    from epiflow.model.strata import called
     from epiflow.papers.models import BUILT_IN, load_model
 
     for reference in options.models or BUILT_IN:
-        file = load_model(reference).file
+        model = load_model(reference)
+        file = model.file
         print(f"{reference}: {file.description}".removesuffix(": "))
+        for name in file.strata:
+            print(f"  {name}: {listing(model.scope.strata[name].labels)}")
         print(f"  compartments: {', '.join(file.compartments)}")
+        for section in ("inputs", "variables", "events"):
+            if entries := getattr(file, section):
+                print(f"  {section}: {', '.join(entries)}")
         print(f"  outputs: {', '.join(file.outputs) or 'none'}")
         for name, parameter in file.parameters.items():
-            value = parameter.value if isinstance(parameter.value, str) else f"{parameter.value:g}"
+            value = parameter.value
+            value = f"{value:g}" if isinstance(value, float) else parameter.file or str(value)
+            value += f" over {called(axes)}" if (axes := model.scope.axes(name)) else ""
             print(
                 f"  {f'{name} = {value} {parameter.units}':<28}  {parameter.description}".rstrip()
             )
         print()
+
+
+def _convert(options: argparse.Namespace) -> None:
+    from epiflow.files import atomic, find_file
+    from epiflow.papers.models import load_sbml
+
+    text = load_sbml(find_file(str(options.source), [Path()], "SBML file")).text
+    if not (target := options.target or options.output):
+        print(text, end="")
+        return
+    if target.exists():
+        raise EpiflowError(
+            "this file exists already; remove it, or name another", source=str(target)
+        )
+    with atomic(target) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+    print(f"Wrote {target}. SBML has no length of run, so give `time.stop` there or in a study.")
 
 
 def _prune(options: argparse.Namespace) -> None:

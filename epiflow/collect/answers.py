@@ -1,17 +1,21 @@
-"""What a study asks beyond its measures: risk, sensitivity, precision and the bias of the step.
+"""What a study asks beyond its measures: risk, differences, sensitivity, precision and bias.
 
 All are worked out from stored runs when the cube is collected.
 """
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from epiflow.arrays import Array
+from epiflow.collect.differences import differences
+from epiflow.collect.stacking import stacked
 from epiflow.measures.base import Ensemble, Label, Records, Variable
 from epiflow.measures.outputs import moments_of, outcomes
 from epiflow.measures.risk import summarise_risk
+from epiflow.sweep.grid import SCENARIO
 from epiflow.sweep.study import Study
 
 # A bias below this share of the mean is not worth a warning, however small the standard error.
@@ -33,26 +37,42 @@ class Results(NamedTuple):
 def answers(
     study: Study, results: Results, comparisons: Mapping[str, Results]
 ) -> Iterator[Variable]:
-    for name, risk in study.config.risk.items():
-        if risk.factor:
-            thresholds = risk.factor * comparisons["noise_free"].records[f"output/{name}"].ravel()
-        else:
-            thresholds = np.broadcast_to(study.threshold(name), study.grid.shape).ravel()
-        yield from summarise_risk(name, thresholds, *results)
+    for output, risk in study.config.risk.items():
+        for name, level in study.thresholds(output).items():
+            if risk.factor:
+                thresholds = risk.factor * comparisons["noise_free"].records[f"output/{name}"]
+            else:
+                thresholds = np.broadcast_to(study.grid.evaluate(level), study.grid.shape)
+            yield from summarise_risk(name, thresholds.ravel(), *results)
+    if study.grid.scenarios:
+        yield from differences(study, *results)
     if study.config.has_sensitivity:
-        yield from _sensitivity(study, results)
+        names = np.array(list(study.grid.varied), dtype=object)
+        yield Variable("parameter", ("parameter",), names, Label("Parameter"))
+        yield from (_by_scenario if study.grid.scenarios else _sensitivity)(study, results)
     if study.goal:
         yield from _precision(study, results)
     if "half_step" in comparisons:
         yield from _step_bias(study, results, comparisons["half_step"])
 
 
+def _by_scenario(study: Study, results: Results) -> Iterator[Variable]:
+    (records, ensemble), count, found = results, len(study.grid.scenarios), {}
+    for i, (label, settings) in enumerate(study.config.scenarios.items()):
+        alone = Study(study.config.model_copy(update={"scenarios": {label: settings}}), study.model)
+        pieces = [slice(x.start // count, x.stop // count) for x in ensemble.slabs]
+        own = replace(ensemble, blocks=ensemble.blocks[i::count], slabs=pieces)
+        found[label] = _sensitivity(
+            alone, Results({k: x[i::count] for k, x in records.items()}, own)
+        )
+    for parts in zip(*found.values(), strict=True):
+        yield stacked(dict(zip(found, parts, strict=True)), [SCENARIO], [count])
+
+
 def _sensitivity(study: Study, results: Results) -> Iterator[Variable]:
     from epiflow.collect.index_checks import noise_attributes, why_missing
     from epiflow.measures.sensitivity import summarise_sensitivity
 
-    names = np.array(list(study.grid.varied), dtype=object)
-    yield Variable("parameter", ("parameter",), names, Label("Parameter"))
     for name in study.measured_outputs:
         means = results.statistic(name, "mean")
         reason = why_missing(study, name, means, *results)
@@ -60,16 +80,19 @@ def _sensitivity(study: Study, results: Results) -> Iterator[Variable]:
             {"why_missing": reason} if reason else noise_attributes(study, name, means, *results)
         )
         usable = None if reason else means
-        yield from summarise_sensitivity(name, usable, len(names), study.config.seed, remarks)
+        yield from summarise_sensitivity(
+            name, usable, len(study.grid.varied), study.config.seed, remarks
+        )
 
 
 def _precision(study: Study, results: Results) -> Iterator[Variable]:
     everywhere = slice(0, study.grid.size)
     runs = results.ensemble.runs(everywhere).sum(axis=1)
     yield Variable("replicates", (), runs, Label("Runs"), everywhere)
+    assert study.goal
     met = [
         results.statistic(name, "se") <= (1 + 1e-9) * target * abs(results.statistic(name, "mean"))
-        for name, target in study.config.precision.items()
+        for name, target in study.goal.targets.items()
     ]
     yield _flag("precision_missed", ~np.all(met, axis=0), study)
 

@@ -12,6 +12,7 @@ from epiflow.collect.answers import Results, answers
 from epiflow.collect.cube_writer import write_cube
 from epiflow.collect.record_arrays import RecordArrays
 from epiflow.collect.slabs import slabs
+from epiflow.collect.stacking import along_strata
 from epiflow.measures.base import Ensemble, Records, Variable
 from epiflow.measures.outputs import any_run, summarise_outputs
 from epiflow.progress import ProgressReport
@@ -36,7 +37,8 @@ def build_cube(study: Study, store: Store, path: Path) -> list[str]:
         results = _results(study, arrays)
 
         def variables() -> Iterator[Variable]:
-            for variable in chain(_summaries(study, results), answers(study, results, others)):
+            parts = chain(_summaries(study, results), answers(study, results, others))
+            for variable in along_strata(study, parts):
                 yield variable
                 arrays.release()
 
@@ -60,12 +62,14 @@ def _complete_records(study: Study, store: Store, folder: Path) -> RecordArrays:
 
 def _results(study: Study, arrays: RecordArrays) -> Results:
     spectrum, counts = study.config.spectrum, study.counts[: arrays.blocks.max()]
+    # The scenarios of a point are compared, so they stay in one slab.
+    most = max(_SLAB_BYTES // (study.unit_bytes * len(counts)), len(study.grid.scenarios))
     ensemble = Ensemble(
         clock=study.task.clock,
         counts=counts,
         blocks=arrays.blocks,
         sampled=study.engine.sampled,
-        slabs=slabs(study.grid.shape, _SLAB_BYTES // (study.unit_bytes * len(counts))),
+        slabs=slabs(study.grid.shape, most),
         labels=study.labels,
         quantiles=study.quantiles,
         band=spectrum.band if spectrum else None,
@@ -89,7 +93,7 @@ def _summaries(study: Study, results: Results) -> Iterator[Variable]:
 
 
 def _cause(study: Study, records: Records, check: str, point: int) -> str:
-    if check not in study.engine.checks:
+    if check not in study.engine.checks_of(study.task):
         return ""
     block = study.blocks[int(records[f"check/{check}"][point].any(axis=1).argmax())]
     return study.engine.explain(study.task, study.grid.rows(np.array([point]))[0], block, check)

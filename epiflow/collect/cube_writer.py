@@ -12,9 +12,10 @@ import numpy as np
 
 from epiflow.arrays import Array
 from epiflow.collect.findings import findings
+from epiflow.collect.model_tables import record_tables
 from epiflow.collect.slabs import box
 from epiflow.formats.netcdf import new_netcdf
-from epiflow.measures.base import Variable
+from epiflow.measures.base import Label, Variable
 from epiflow.sweep.grid import POINT
 from epiflow.sweep.study import Study
 
@@ -31,15 +32,22 @@ def write_cube(
     with new_netcdf(path) as file:
         cube = _Writer(file, study)
         for name, values in study.grid.axes.items():
-            cube.add(Variable(name, (name,), values, study.labels[name]))
+            if name in study.grid.varied or name == POINT:
+                cube.add(Variable(name, (name,), values, study.labels[name]))
+            else:
+                labels = np.array(study.grid.scenarios, dtype=object)
+                cube.add(Variable(name, (name,), labels, Label("Scenario")))
         for name, values in study.grid.varied.items():
             if name not in study.grid.axes:
-                cube.add(Variable(name, (POINT,), values, study.labels[name], is_label=True))
+                cube.add(
+                    Variable(name, (POINT,), values.ravel(), study.labels[name], is_label=True)
+                )
         for variable in variables:
             cube.add(variable)
         cube.flush()
         for heading, texts in study.config.point_labels.items():
             cube.label_points(heading, texts)
+        record_tables(file, study.model)
         warnings = [*cube.warnings(explain), *study.engine.cautions(study.survey)]
         file.setncatts(
             {
@@ -68,6 +76,8 @@ class _Writer:
     def add(self, variable: Variable) -> None:
         if variable.name not in self._file.variables:
             self._declare(variable)
+            if variable.name == "time" and self._study.time.origin:
+                self._add_dates(variable.data)
         if variable.points is None:
             self._write(variable.name, slice(None), variable.data)
             return
@@ -119,6 +129,12 @@ class _Writer:
         own = (getattr(x, "warning", "") for x in self._file.variables.values())
         return [*messages, *filter(None, dict.fromkeys(own))]
 
+    def _add_dates(self, times: Array) -> None:
+        calendar = self._study.model.scope.calendar
+        label = Label("Date", f"seconds since {calendar.origin} 00:00:00")
+        kind = {"calendar": "proleptic_gregorian"}
+        self.add(Variable("date", ("time",), calendar.seconds(times), label, None, kind, True))
+
     def _declare(self, variable: Variable) -> None:
         dimensions = variable.dimensions
         if variable.points is not None:
@@ -145,7 +161,7 @@ class _Writer:
         if name in self._study.checks:
             troubled = variable.data > self._study.checks[name].tolerated
         elif name in outputs and outputs[name].given is None:
-            troubled = ~np.isfinite(variable.data)
+            troubled = (~np.isfinite(variable.data)).reshape(len(variable.data), -1).sum(axis=1) > 0
         else:
             return
         if troubled.any():

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import netCDF4
 import numpy as np
 
+from epiflow.model.expression import names
+from epiflow.sweep.grid import SWEPT
 from epiflow.sweep.study import Study
 
 
@@ -15,10 +17,13 @@ def findings(study: Study, cube: netCDF4.Dataset) -> Iterator[str]:
         yield f"{name} has no effect under {study.engine_name}, so its points are all alike"
     if study.config.variance_reduction and study.engine.sampled and not study.engine.steerable:
         yield f"variance_reduction has no effect under {study.engine_name}, only sde and langevin"
+    for name, found in study.model.scope.inputs.items():
+        if found.gaps:
+            yield f"{name} has {found.gaps:,} blank or absent values, which their neighbours bridge"
     if study.goal:
         runs = cube["replicates"][...]
         yield f"{runs.min():,} to {runs.max():,} runs per point, {runs.sum():,} in all"
-    for name in study.measured_outputs:
+    for name in study.measured:
         if study.config.has_sensitivity:
             yield _ranking(study, cube, name)
         if study.config.step_check:
@@ -29,9 +34,11 @@ def _ranking(study: Study, cube: netCDF4.Dataset, name: str) -> str:
     indices = cube[f"{name}_total_order"]
     if reason := getattr(indices, "why_missing", ""):
         return f"{name} has no sensitivity indices, since {reason}"
-    ranked = sorted(zip(indices[:], study.grid.varied, strict=True))
+    # Over groups and scenarios, the largest.
+    largest = indices[...].reshape(-1, len(study.grid.varied)).max(axis=0)
+    ranked = sorted(zip(largest, study.grid.varied, strict=True))
     shares = ", ".join(f"{parameter} {index:.2f}" for index, parameter in reversed(ranked))
-    return f"total-order indices of {name}: {shares}"
+    return f"total-order indices of {name}{', at their largest' * (indices.ndim > 1)}: {shares}"
 
 
 def _idle_axes(study: Study) -> list[str]:
@@ -39,7 +46,9 @@ def _idle_axes(study: Study) -> list[str]:
     measured = [part for x in task.outputs.values() for part in (x.value, x.given)]
     measured += [*task.sampled.values(), *study.grid.fixed.values()]
     measured += [axis.expression for axis in (task.density.axes if task.density else ())]
-    measured += [study.model.scope.constant(x.above or 0.0) for x in config.risk.values()]
+    measured += [x for name in config.risk for x in study.thresholds(name).values()]
+    changes = [x for one in study.grid.changes for x in one.values()]
+    measured += [name.removeprefix(SWEPT) for name in names(*changes)]
     calm = not (study.engine.sampled or study.engine.white_noise)
     used = study.model.in_effect(
         *measured, fixed=[*study.grid.fixed, *study.grid.varied], calm=calm
@@ -55,7 +64,7 @@ def _step_bias(study: Study, cube: netCDF4.Dataset, name: str) -> str:
     if not np.isfinite(bias).any():
         return f"{name} is undefined at the points where the step was checked"
     worst = int(np.where(np.isfinite(bias), np.abs(bias), -1).argmax())
-    place = f", at {study.grid.place(worst)}" * bool(study.grid.axes)
+    place = f", at {study.grid.place(worst * study.grid.size // len(bias))}" * bool(study.grid.axes)
     return (
         f"the step biases {name} by up to {bias[worst]:.2g} ± {bias_error[worst]:.2g}, "
         f"beside a standard error of {error[worst]:.2g}{place}"

@@ -4,8 +4,10 @@ import functools
 from collections.abc import Callable, Mapping
 
 from epiflow.compiler.terms import (
+    MATRIX,
     ONE,
     PRODUCT,
+    ROW,
     SUM,
     ZERO,
     Term,
@@ -13,10 +15,12 @@ from epiflow.compiler.terms import (
     factors_of,
     product,
     rebuilt,
+    row,
     summed,
     total,
 )
 
+_FEW_COLUMNS = 8
 # Of the function's value and its argument.
 _SLOPES: dict[str, Callable[[Term, Term], Term]] = {
     "exp": lambda y, x: y,
@@ -37,7 +41,7 @@ def substituting(meanings: Mapping[Term, Term]) -> Callable[[Term], Term]:
 
     @functools.cache
     def visit(x: Term) -> Term:
-        if replaced.isdisjoint(x.symbols):
+        if not x.involves(replaced):
             return x
         return meanings[x] if x.is_symbol else rebuilt(x, map(visit, x.parts))
 
@@ -52,12 +56,27 @@ def differentiating(speeds: Mapping[Term, Term]) -> Callable[[Term], Term]:
     def visit(x: Term) -> Term:
         if x.is_symbol:
             return speeds[x]
-        if x.kind in ("lt", "le", "eq", "floor"):
+        if x.kind == MATRIX:
+            return rebuilt(x, map(speed, x.parts))
+        if x.kind == ROW:
+            return of_row(x.parts[0], int(x.numbers[0]))
+        if x.table or x.kind in ("lt", "le", "eq", "floor"):
             return ZERO
         return _chain_rule(x, [speed(part) for part in x.parts])
 
+    @functools.cache
+    def columns_of(vector: Term) -> list[int]:
+        return vector.parts_involving(moving)
+
+    def of_row(vector: Term, index: int) -> Term:
+        if len(columns := columns_of(vector)) > _FEW_COLUMNS:
+            return row(visit(vector), index)
+        assert vector.table
+        weights = vector.table.numbers[index]
+        return total((speed(vector.parts[j]), float(weights[j])) for j in columns)
+
     def speed(x: Term) -> Term:
-        return ZERO if moving.isdisjoint(x.symbols) else visit(x)
+        return visit(x) if x.involves(moving) else ZERO
 
     return speed
 

@@ -5,7 +5,23 @@ import math
 from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
-from epiflow.compiler.terms import ONE, PRODUCT, SUM, Operand, Term, apply, number, total
+import numpy as np
+
+from epiflow.compiler.terms import (
+    MATRIX,
+    ONE,
+    PRODUCT,
+    ROW,
+    SUM,
+    Operand,
+    Term,
+    apply,
+    number,
+    rebuilt,
+    tabled,
+    total,
+)
+from epiflow.compiler.vectors import Table
 
 Interval: TypeAlias = tuple[Term, Term]
 _EVERYTHING = number(-math.inf), number(math.inf)
@@ -17,10 +33,15 @@ def bounding(ranges: Mapping[Term, Interval]) -> Callable[[Term], Interval]:
 
     @functools.cache
     def visit(x: Term) -> Interval:
-        if varying.isdisjoint(x.symbols):
+        if not x.involves(varying):
             return x, x
         if x.is_symbol:
             return ranges[x]
+        if x.kind == MATRIX:
+            return _matrix_product(x, [visit(part) for part in x.parts])
+        if x.kind == ROW:
+            low, high = visit(x.parts[0])
+            return rebuilt(x, [low]), rebuilt(x, [high])
         if x.kind == SUM:
             low, high = (
                 total((visit(part)[end == (weight > 0)], weight) for part, weight in x.pairs())
@@ -36,6 +57,15 @@ def bounding(ranges: Mapping[Term, Interval]) -> Callable[[Term], Interval]:
         return _FUNCTIONS[x.kind](*map(visit, x.parts))
 
     return visit
+
+
+def _matrix_product(x: Term, operands: list[Interval]) -> Interval:
+    assert x.table
+    lows, highs, matrix = [a[0] for a in operands], [a[1] for a in operands], x.table.numbers
+    if (matrix >= 0).all():
+        return rebuilt(x, lows), rebuilt(x, highs)
+    signed = Table(np.hstack([np.maximum(matrix, 0), np.minimum(matrix, 0)]))
+    return tabled(MATRIX, signed, lows + highs), tabled(MATRIX, signed, highs + lows)
 
 
 def _hull(*values: Term) -> Interval:

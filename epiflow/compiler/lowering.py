@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from epiflow.compiler.lookups import LOOKUPS
 from epiflow.compiler.terms import (
     FUNCTIONS,
     ONE,
     PRODUCT,
+    ROW,
     SUM,
     ZERO,
     Term,
@@ -18,9 +20,10 @@ from epiflow.compiler.terms import (
     product,
     total,
 )
+from epiflow.compiler.vectors import Table
 
 STEPS, LITERALS, WIDE_SUM = "#steps", "#literals", "wide sum"
-OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
+_OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
     "add": operator.add,
     "sub": operator.sub,
     "mul": operator.mul,
@@ -41,6 +44,13 @@ class Step(NamedTuple):
     operation: str
     operands: tuple[Place, ...]
     weights: tuple[Term, ...] = ()  # of a wide sum
+    table: Table | None = None
+    row: int = 0  # of a matrix product
+
+
+def performed(operation: str, table: Table | None, operands: Iterable[Any]) -> Any:
+    """Any step that takes single numbers and gives one."""
+    return LOOKUPS[operation](table, *operands) if table else _OPERATIONS[operation](*operands)
 
 
 class Stage:
@@ -90,10 +100,11 @@ class Lowering:
             return self._sum(term)
         if term.kind == PRODUCT:
             return self._product(*self._split(term))
-        return self._step(term.kind, *map(self.place, term.parts))
+        row = int(term.numbers[0]) if term.kind == ROW else 0
+        return self._step(term.kind, *map(self.place, term.parts), table=term.table, row=row)
 
-    def _step(self, operation: str, *operands: Place, weights: tuple[Term, ...] = ()) -> Place:
-        step = Step(operation, operands, weights)
+    def _step(self, operation: str, *operands: Place, **details: Any) -> Place:
+        step = Step(operation, operands, **details)
         if step not in self._known:
             self._known[step] = Place(STEPS, len(self.steps))
             self.steps.append(step)

@@ -6,8 +6,9 @@ from typing import Any
 
 from epiflow.compiler.assembly import in_registers
 from epiflow.compiler.control import traced
+from epiflow.compiler.subroutines import subroutine
 from epiflow.compiler.syntax import indices
-from epiflow.compiler.values import like
+from epiflow.compiler.values import like, unknown
 from epiflow.compiler.vectors import Memory, Table, Vector, vector
 
 # Rows that are summed side by side, so that no addition waits for the one before.
@@ -28,6 +29,16 @@ def matrix_product(matrix: Memory, x: Memory, out: Memory) -> None:
                 sums = tuple(total + matrix[row + i][j] * element for i, total in enumerate(sums))
             for i, total in enumerate(sums):
                 out[row + i] = total
+
+
+def shared_product(matrix: Memory, x: Memory, out: Memory) -> None:
+    """The same, but matrices of all sizes share one copy of the code."""
+    _called(matrix.shaped(*map(unknown, matrix.shape)), x[:0], out[:0])
+
+
+@subroutine
+def _called(matrix: Memory, x: Memory, out: Memory) -> None:
+    matrix_product(matrix, x, out)
 
 
 class Sparse:

@@ -4,11 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from epiflow.compiler.assembly import in_registers
-from epiflow.compiler.lowering import LITERALS, OPERATIONS, STEPS, Lowering, Stage
+from epiflow.compiler.lowering import LITERALS, STEPS, Lowering, Stage, performed
+from epiflow.compiler.matrices import shared_product
 from epiflow.compiler.subroutines import subroutine
 from epiflow.compiler.tape import Tape
-from epiflow.compiler.terms import Term
-from epiflow.compiler.vectors import Vector, listed
+from epiflow.compiler.terms import MATRIX, ROW, Term
+from epiflow.compiler.vectors import Vector, listed, scratch
 
 # Formulas with more operands than this run as loops, whose code does not grow with them.
 MOST_UNROLLED = 500
@@ -42,8 +43,16 @@ class Program:
     def _unrolled(self, sources: Mapping[str, Vector]) -> Vector:
         values: list[Any] = []
         known: dict[str, Any] = {**sources, STEPS: values, LITERALS: self._lowering.literals}
-        for operation, operands, _ in self._lowering.steps:
-            values.append(OPERATIONS[operation](*(known[source][i] for source, i in operands)))
+        for step in self._lowering.steps:
+            operands = [known[source][i] for source, i in step.operands]
+            if step.table and step.operation == MATRIX:
+                x = listed(operands).in_memory()
+                values.append(scratch(step.table.size, lanes=x.lanes))
+                shared_product(step.table.in_memory(), x, values[-1])
+            elif step.operation == ROW:
+                values.append(operands[0][step.row])
+            else:
+                values.append(performed(step.operation, step.table, operands))
         return listed(known[source][i] for source, i in self._results)
 
 

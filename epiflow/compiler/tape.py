@@ -8,21 +8,23 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from epiflow.compiler.lowering import LITERALS, OPERATIONS, STEPS, WIDE_SUM, Lowering, Place, Step
-from epiflow.compiler.matrices import matrix_product
+from epiflow.compiler.lowering import LITERALS, STEPS, WIDE_SUM, Lowering, Place, Step, performed
+from epiflow.compiler.matrices import shared_product
 from epiflow.compiler.subroutines import subroutine
+from epiflow.compiler.terms import MATRIX, ROW
 from epiflow.compiler.values import unknown
 from epiflow.compiler.vectors import Memory, Table, Vector, scratch
 
 
 class _Loop(NamedTuple):
     operation: str
+    table: Table | None
     sources: tuple[str, ...]
     places: Table  # in each row, the result's and then the operands'
 
 
 class _Product(NamedTuple):
-    source: str
+    source: str | Table
     matrix: int
     rows: int
     columns: int
@@ -38,8 +40,7 @@ class Tape:
         self._size = 0
         for positions in _groups(lowering.steps):
             steps = [lowering.steps[i] for i in positions]
-            first = self._product(steps) if steps[0].weights else self._loops(steps)
-            self._slots |= {position: first + i for i, position in enumerate(positions)}
+            self._slots |= zip(positions, self._placed(steps), strict=True)
         self._first_result = self._gathered(results)
 
     def __call__(self, sources: Mapping[str, Vector]) -> Vector:
@@ -54,22 +55,42 @@ class Tape:
         for one in self._passes:
             if isinstance(one, _Loop):
                 places = one.places.in_memory()[: unknown(one.places.size)]
-                _loop(one.operation, places, known[STEPS], tuple(known[x] for x in one.sources))
+                operands = tuple(known[x] for x in one.sources)
+                _loop(one.operation, one.table, places, known[STEPS], operands)
             else:
-                matrix = known[one.source][one.matrix :].shaped(
-                    unknown(one.rows), unknown(one.columns)
-                )
-                _product(matrix, slots[one.operands :][:0], slots[one.results :][:0])
+                held = known[one.source] if isinstance(one.source, str) else one.source.in_memory()
+                matrix = held[one.matrix :].shaped(one.rows, one.columns)
+                shared_product(matrix, slots[one.operands :], slots[one.results :])
         return slots[self._first_result :]
+
+    def _placed(self, steps: Sequence[Step]) -> Sequence[int]:
+        """The slot of each one's result. A matrix product has several, and gives the first."""
+        if steps[0].operation == ROW:
+            return [self._slots[step.operands[0].position] + step.row for step in steps]
+        if steps[0].operation == MATRIX:
+            return self._constant_products(steps)
+        first = self._product(steps) if steps[0].weights else self._loops(steps)
+        return range(first, first + len(steps))
+
+    def _constant_products(self, steps: Sequence[Step]) -> Sequence[int]:
+        table, operands = steps[0].table, self._gathered([x for s in steps for x in s.operands])
+        assert table
+        rows, columns = table.numbers.shape
+        results = range(self._size, self._size + rows * len(steps), rows)
+        for i, first in enumerate(results):
+            self._passes.append(_Product(table, 0, rows, columns, operands + i * columns, first))
+        self._size = results.stop
+        return results
 
     def _loops(self, steps: Sequence[Step]) -> int:
         """Returns the first of the slots in which their results stand side by side."""
         first, rows = self._size, defaultdict(list)
         for slot, step in enumerate(steps, first):
-            places = (self._slots[i] if source == STEPS else i for source, i in step.operands)
-            rows[tuple(x.source for x in step.operands)].append([slot, *places])
-        for sources, table in rows.items():
-            self._passes.append(_Loop(steps[0].operation, sources, Table(table, whole=True)))
+            operands = (self._slots[i] if source == STEPS else i for source, i in step.operands)
+            rows[tuple(x.source for x in step.operands)].append([slot, *operands])
+        for sources, places in rows.items():
+            loop = _Loop(steps[0].operation, steps[0].table, sources, Table(places, whole=True))
+            self._passes.append(loop)
         self._size += len(steps)
         return first
 
@@ -90,19 +111,18 @@ class Tape:
 def _groups(steps: Sequence[Step]) -> list[list[int]]:
     depths: list[int] = []
     groups: dict[tuple[int, object], list[int]] = defaultdict(list)
-    for position, (operation, operands, _) in enumerate(steps):
+    for position, (operation, operands, _, table, _) in enumerate(steps):
         depths.append(1 + max((depths[i] for source, i in operands if source == STEPS), default=0))
-        groups[depths[-1], operands if operation == WIDE_SUM else operation].append(position)
+        groups[depths[-1], operands if operation == WIDE_SUM else (operation, table)].append(
+            position
+        )
     return [groups[key] for key in sorted(groups, key=lambda key: key[0])]
 
 
 @subroutine
-def _loop(operation: str, places: Memory, slots: Memory, sources: tuple[Memory, ...]) -> None:
+def _loop(
+    operation: str, table: Table | None, places: Memory, slots: Memory, sources: tuple[Memory, ...]
+) -> None:
     for i in range(places.size):
         row = places[i]
-        slots[row[0]] = OPERATIONS[operation](*(x[row[k]] for k, x in enumerate(sources, 1)))
-
-
-@subroutine
-def _product(matrix: Memory, x: Memory, out: Memory) -> None:
-    matrix_product(matrix, x, out)
+        slots[row[0]] = performed(operation, table, (x[row[k]] for k, x in enumerate(sources, 1)))

@@ -7,7 +7,7 @@ process has done. Users' names never get this far.
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 from weakref import WeakValueDictionary
@@ -15,8 +15,11 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from epiflow.compiler.values import select
+from epiflow.compiler.vectors import Table
 
 SUM, PRODUCT = "sum", "product"
+# A table times the term's parts, which is a vector; and one element of that.
+MATRIX, ROW = "matrix product", "row"
 # What each other kind of term computes, from numbers or from values.
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "lt": operator.lt,
@@ -33,6 +36,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     },
 }
 
+_NONE: frozenset[Term] = frozenset()
 _MADE: WeakValueDictionary[object, Term] = WeakValueDictionary()
 
 
@@ -42,17 +46,55 @@ class Term:
     Its `rank` is the highest of its symbols', and says how often it changes. A number has 0."""
 
     def __init__(
-        self, kind: str, parts: tuple[Term, ...], numbers: tuple[float, ...], rank: int
+        self,
+        kind: str,
+        parts: tuple[Term, ...],
+        numbers: tuple[float, ...],
+        table: Table | None,
+        rank: int,
     ) -> None:
-        self.kind, self.parts, self.numbers, self.rank = kind, parts, numbers, rank
+        self.kind, self.parts, self.numbers = kind, parts, numbers
+        self.table, self.rank = table, rank
 
     @property
     def is_symbol(self) -> bool:
         return bool(self.rank) and not self.parts
 
-    @cached_property
+    def involves(self, symbols: frozenset[Term]) -> bool:
+        own, products = self._contents
+        if not symbols.isdisjoint(own):
+            return True
+        return bool(products) and any(not symbols.isdisjoint(x._within) for x in products)
+
+    def parts_involving(self, symbols: frozenset[Term]) -> list[int]:
+        """Of a matrix product, which has too many to try each."""
+        return sorted({i for x in symbols & self._within for i in self._users[x]})
+
+    @property
     def symbols(self) -> frozenset[Term]:
-        return frozenset([self] if self.is_symbol else ()).union(*(x.symbols for x in self.parts))
+        own, products = self._contents
+        return own.union(*(x._within for x in products))
+
+    @cached_property
+    def _contents(self) -> tuple[frozenset[Term], frozenset[Term]]:
+        """Its symbols outside matrix products, and those products."""
+        if self.kind == MATRIX or self.is_symbol:
+            return (_NONE, frozenset([self])) if self.parts else (frozenset([self]), _NONE)
+        inner = [x._contents for x in self.parts]
+        products = [x[1] for x in inner if x[1]]
+        return _NONE.union(*(x[0] for x in inner)), _NONE.union(*products) if products else _NONE
+
+    @cached_property
+    def _users(self) -> dict[Term, list[int]]:
+        users: dict[Term, list[int]] = {}
+        for i, part in enumerate(self.parts):
+            for x in part.symbols:
+                users.setdefault(x, []).append(i)
+        return users
+
+    @cached_property
+    def _within(self) -> frozenset[Term]:
+        return frozenset(self._users)
 
     def pairs(self) -> Iterable[tuple[Term, float]]:
         return zip(self.parts, self.numbers, strict=False)
@@ -76,8 +118,14 @@ class Term:
 Operand: TypeAlias = Term | float
 
 
-def _term(kind: str, parts: Iterable[Term], numbers: Iterable[float] = (), rank: int = 0) -> Term:
-    key = kind, tuple(parts), tuple(numbers)
+def _term(
+    kind: str,
+    parts: Iterable[Term],
+    numbers: Iterable[float] = (),
+    rank: int = 0,
+    table: Table | None = None,
+) -> Term:
+    key = kind, tuple(parts), tuple(numbers), table
     if (term := _MADE.get((key, rank))) is None:
         term = _MADE[key, rank] = Term(*key, max([rank, *(x.rank for x in key[1])]))
     return term
@@ -158,8 +206,21 @@ def apply(function: str, *arguments: Operand) -> Term:
     return _term(function, parts)
 
 
+def tabled(kind: str, table: Table, parts: Sequence[Term]) -> Term:
+    """A matrix product, or one of the functions in `lookups.py`. It is never a mere number."""
+    return _term(kind, parts, rank=1, table=table)
+
+
+def row(vector: Term, index: float) -> Term:
+    return _term(ROW, [vector], [index])
+
+
 def rebuilt(x: Term, parts: Iterable[Term]) -> Term:
     """The same function of other parts."""
+    if x.table:
+        return tabled(x.kind, x.table, list(parts))
+    if x.kind == ROW:
+        return row(next(iter(parts)), x.numbers[0])
     if x.kind == SUM:
         return total([*zip(parts, x.numbers, strict=False), (x.numbers[-1], 1)])
     return (

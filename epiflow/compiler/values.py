@@ -138,6 +138,12 @@ def lane_numbers() -> Any:
     return Value(_counting(WHOLE, 0, pack_width()), Kind(WHOLE, pack_width()))
 
 
+def first_lane(x: Any) -> Any:
+    if not isinstance(x, Value) or x.kind.lanes == 1:
+        return x
+    return _computed(f"extractelement {x}, i32 0", Kind(x.kind.element))
+
+
 def to_bits(x: Any) -> Any:
     return _cast("bitcast", unknown(x), WHOLE)
 

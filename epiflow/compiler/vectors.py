@@ -150,6 +150,9 @@ class Memory(Vector):
 class Table(Vector):
     """Numbers that are known while tracing."""
 
+    # So that terms and subroutines can tell one table from another.
+    __hash__ = object.__hash__
+
     def __init__(self, numbers: ArrayLike, whole: bool = False) -> None:
         self.numbers = np.array(numbers, np.int64 if whole else np.float64)
         self._kind = Kind(WHOLE if whole else REAL)

@@ -54,6 +54,18 @@ BLOCKED_EVENT = Check(
     "an event would have taken more than a compartment held, and was left out; make its rate "
     "vanish as the compartment empties",
 )
+# Of a model with events, under any engine that runs it. The second needs whole people.
+EVENT_CHECKS = {
+    "failed_event": Check(
+        "An event failed",
+        "an event fired without end, or set a value that cannot be, so the results are NaN",
+        tolerated=0,
+    ),
+    "rounded_event": Check(
+        "An event's result was rounded",
+        "an event left a fraction of a person, which was rounded; use round()",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -87,7 +99,13 @@ class Engine:
     white_noise: bool = False
     # Whether its error depends on a fixed step, which `step_check` can halve.
     stepped: bool = False
+    # For an engine whose default step must suit the model's rates.
+    longest_step: Callable[[Survey], float] | None = None
     # Whether its noise is normals in fixed steps, which `variance_reduction` can steer.
     steerable: bool = False
     # Whether it can find the stationary density directly, on a mesh that `mesh` adjusts.
     meshed: bool = False
+
+    def checks_of(self, task: Task) -> dict[str, Check]:
+        extra = list(EVENT_CHECKS)[: 1 + self.counts] if task.system.events else []
+        return {**self.checks, **{name: EVENT_CHECKS[name] for name in extra}}

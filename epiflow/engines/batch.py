@@ -13,14 +13,15 @@ from epiflow.engines.task import Task
 from epiflow.engines.work_space import Layout, Scheme
 from epiflow.measures.base import Outcomes, Records
 from epiflow.measures.outputs import check_records, output_records
-from epiflow.model.evaluate import evaluate
+from epiflow.model.evaluate import evaluating
 from epiflow.model.expression import TIME, Expression
 
 # For the log of a job.
 CPU_SECONDS = {"kernels": 0.0}
 
 # Small enough that samples are still in the processor's cache when they are measured.
-_SAMPLE_BYTES = 2 * 2**20
+# Each series takes a few calls for each chunk, so many series get more room.
+_SAMPLE_BYTES, _MOST_SAMPLE_BYTES = 2 * 2**20, 128 * 2**20
 _STEPS_BETWEEN_REPORTS = 200_000
 # A run counts as capped from this many people on; see `people_moved` in the kernels.
 _MATERIAL = 0.1
@@ -42,13 +43,18 @@ class Batch:
         self.parameters = np.ascontiguousarray(parameters, float)
         self.points = len(parameters)
         columns = self.parameters.T[:, :, None]
-        self._named_parameters = dict(zip(task.system.parameters, columns, strict=True))
+        # Gives (point, 1), or one number for all.
+        self._constant = evaluating(dict(zip(task.system.parameters, columns, strict=True)))
         dynamics = layout.dynamics
         self.work = _aligned_zeros(self.points, len(dynamics.rows), scheme.pitch)
         for row, start in enumerate(task.system.initial.values()):
             values = np.maximum(self._constant(start), 0)
-            self.work[:, row] = values.round() if scheme.events else values
-        if scheme.events:
+            self.work[:, row] = values.round() if scheme.counts else values
+        for row, start in enumerate(task.system.held.values(), len(dynamics.compartments)):
+            self.work[:, row] = self._constant(start)
+        for row, event in enumerate(dynamics.events, dynamics.row_numbers.gauges):
+            self.work[:, row] = self._constant(event.before)
+        if scheme.jumps:
             self.work[:, 0, block.runs :] = np.nan  # unwanted runs are skipped, as failed ones are
         self.stops = np.zeros((self.points, len(layout.stops))) if stops is None else stops
         for column, stop in enumerate(layout.stops):
@@ -100,15 +106,25 @@ class Batch:
         if self.scheme.white:
             capped &= ~coarse  # too long a step overshoots, which is no news
         flags = {"failed": lost & ~negative, "coarse_step": coarse, "capped_flow": capped}
-        return flags | ({"negative_rate": negative} if self.scheme.events else {})
+        if self.scheme.counts:
+            flags["negative_rate"] = negative
+        if self.scheme.binomial:
+            del flags["capped_flow"]
+        if self.layout.dynamics.events:
+            flags["failed_event"] = self.row("#failed_event") != 0
+            flags["failed"] &= ~flags["failed_event"]
+            if self.scheme.counts:
+                flags["rounded_event"] = self.row("#rounded_event") != 0
+        return flags
 
     def run(self, progress: Progress) -> Records:
         clock, visible = self.task.clock, self.layout.dynamics.visible
         recorders = [m.recorder(clock, self.points, self.block.runs) for m in self.task.measures]
-        steps = _STEPS_BETWEEN_REPORTS // (200 if self.scheme.events else 1)
-        chunk = max(1, steps // self.points)
+        steps = _STEPS_BETWEEN_REPORTS // (200 if self.scheme.jumps else 1)
+        chunk = max(1, steps // (self.points * max(1, len(visible) // 16)))
         if clock.stride:
-            frames = max(1, _SAMPLE_BYTES // self._frames(1).nbytes)
+            room = min(_SAMPLE_BYTES * max(1, len(self.layout.sampled) // 4), _MOST_SAMPLE_BYTES)
+            frames = max(1, room // self._frames(1).nbytes)
             chunk = clock.stride * min(frames, math.ceil(chunk / clock.stride), clock.samples)
         samples = self._frames(chunk // clock.stride + 1 if clock.stride else 0)
         taken = 0
@@ -122,9 +138,11 @@ class Batch:
                     min(last // clock.stride + 1, clock.samples),
                 )
                 frames_taken = samples[:, taken - offset : reached - offset]
-                values = self._values(frames_taken, visible, clock.times(taken, reached)[:, None])
+                value = evaluating(
+                    self._values(frames_taken, visible, clock.times(taken, reached)[:, None])
+                )
                 sampled = {
-                    name: self._spread(evaluate(x, values), reached - taken)[..., : self.block.runs]
+                    name: self._spread(value(x), reached - taken)[..., : self.block.runs]
                     for name, x in self.layout.sampled.items()
                 }
                 for recorder in recorders:
@@ -138,7 +156,7 @@ class Batch:
 
     def at_stops(self, names: Iterable[str]) -> Array:
         values = self._values(self.snapshots, self.layout.dynamics.visible, self.stops[..., None])
-        series = [evaluate(self.layout.sampled[name], values) for name in names]
+        series = map(evaluating(values), (self.layout.sampled[name] for name in names))
         return np.stack([self._spread(x, self.stops.shape[1])[..., 0] for x in series], axis=1)
 
     def _outputs(self) -> tuple[Records, Outcomes]:
@@ -148,29 +166,29 @@ class Batch:
             self._values(self.snapshots[:, [i]], dynamics.visible, self.stops[:, i, None, None])
             for i in range(len(self.layout.stops))
         ]
-        readings = final | {
-            name: evaluate(expression, final if stop is None else at_stop[stop])
+        at_end, readers = evaluating(final), [evaluating(x) for x in at_stop]
+        readings = {
+            name: (at_end if stop is None else readers[stop])(expression)
             for name, (stop, expression) in self.layout.readings.items()
         }
+        value_of = evaluating(final | readings)
 
         def per_run(expression: Expression) -> Array:
-            return self._spread(evaluate(expression, readings), 1)[:, 0]
+            return self._spread(value_of(expression), 1)[:, 0]
 
         flags, outcomes = self.flags(), {}
         records: Records = {}
         for flag, holds in flags.items():
             records |= check_records(flag, holds)
-        failed = flags["failed"] | flags.get("negative_rate", False)
+        failed = (
+            flags["failed"] | flags.get("negative_rate", False) | flags.get("failed_event", False)
+        )
         for name, (value, given) in self.layout.outputs.items():
             values = np.where(failed, np.nan, per_run(value))
             counted = np.where(failed, 1.0, given if isinstance(given, float) else per_run(given))
             records |= output_records(name, self.task.outputs[name], values, counted)
             outcomes[name] = values[:, : self.block.runs], counted[:, : self.block.runs] != 0
         return records, outcomes
-
-    def _constant(self, expression: Expression) -> Array:
-        """(point, 1), or one number for all."""
-        return evaluate(expression, self._named_parameters)
 
     def _values(
         self, frames: Array, rows: tuple[str, ...], t: Array | float

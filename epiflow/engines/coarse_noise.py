@@ -29,9 +29,9 @@ def window_sums(dynamics: Dynamics, steps: int, seed: int, block: int) -> Array:
     """(1 + window, channel, run). The first row starts the Ornstein–Uhlenbeck noises.
 
     Of W windows, step k lies in number k·W // steps. Each Ornstein–Uhlenbeck noise has a channel
-    for its value and one for its mean; white noises and kicks follow, with one each."""
+    for its value and one for its mean; the other noises and kicks follow, with one each."""
     coloured = len(dynamics.correlation_times)
-    channels = 2 * coloured + len(dynamics.white) + len(dynamics.kicks)
+    channels = 2 * coloured + len(dynamics.white) + len(dynamics.gamma) + len(dynamics.kicks)
     most = max(1, min(_MOST_WINDOWS, steps // _LEAST_STEPS, _MOST_SUMS // channels))
     windows = 1 << (most.bit_length() - 1)
     # The first coordinates of a Sobol point are the most even, so they go to what matters most:

@@ -6,25 +6,30 @@ One block of the point is run again up to the step that went wrong, where the ra
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from epiflow.arrays import Array
 from epiflow.engines import faults
-from epiflow.engines.base import Block
+from epiflow.engines.base import EVENT_CHECKS, Block
 from epiflow.engines.batch import Batch
 from epiflow.engines.kernel_driver import for_stiff_points, variants
 from epiflow.engines.step_limits import MOST_KICKS, MOST_PARTS
 from epiflow.engines.task import Task
 from epiflow.engines.time_cuts import ADAPTIVE, Forcing
-from epiflow.engines.work_space import Scheme, layout_of
-from epiflow.model.evaluate import evaluate
-from epiflow.model.expression import TIME
+from epiflow.engines.work_space import EventFault, Scheme, layout_of
+from epiflow.model.evaluate import evaluating
+from epiflow.model.expression import TIME, mentions
+from epiflow.model.tape import Tape
 
 _REPLAY_STEPS = 256
 # The most e-foldings of a rate within one step that can be followed, with a margin for growth.
 _REACH_OF_PARTS, _REACH_OF_KICKS = MOST_PARTS / 4, MOST_KICKS / 8
 _MOST_NOISE = 0.2
+# Of a large model: the rates that are examined in time, and the compartments nudged at once.
+_MOST_EXAMINED, _NUDGED = 64, 64
 
 
 def explain(task: Task, row: Array, block: Block, check: str, scheme: Scheme) -> str:
@@ -38,6 +43,8 @@ def explain(task: Task, row: Array, block: Block, check: str, scheme: Scheme) ->
             return ""
         if check == "coarse_step":
             return scene.too_coarse()
+        if check in EVENT_CHECKS:
+            return scene.event(check)
         return scene.overdrawn() if check == "capped_flow" else scene.failure(check)
 
 
@@ -52,11 +59,33 @@ class _Scene:
     # Every name at the start of the step, with each noise at its mean over the step.
     values: dict[str, float]
 
+    def event(self, check: str) -> str:
+        dynamics = self.batch.layout.dynamics
+        fault, rounded, culprit, time = (
+            self.batch.row(f"#{x}")[0, self.lane]
+            for x in ("failed_event", "rounded_event", "culprit", "fault_time")
+        )
+        if check == "rounded_event":
+            event, variable = dynamics.changes[int(rounded) - 1]
+            return (
+                f"the event {event} leaves a fraction of a person in {variable}, which was "
+                "rounded, so totals may drift; put round() around what it moves"
+            )
+        if fault == EventFault.ENDLESS:
+            return faults.failed_event(
+                fault, dynamics.events[int(culprit) - 1].name, "", time + dynamics.start
+            )
+        return faults.failed_event(
+            fault, *dynamics.changes[int(culprit) - 1], time + dynamics.start
+        )
+
     def failure(self, check: str) -> str:
         task, lane = self.batch.task, self.lane
         if culprit := int(self.batch.row("#culprit")[0, lane]):
             name, time = self._names[culprit - 1], self.batch.row("#fault_time")[0, lane]
-            return (faults.negative if check == "negative_rate" else faults.undefined)(name, time)
+            return (faults.negative if check == "negative_rate" else faults.undefined)(
+                name, time + task.clock.start
+            )
         # Finely first, and then as a Runge–Kutta stage sees it, which may dip below zero.
         for steps, least in ((_REPLAY_STEPS, 0.0), (2, -np.inf)):
             values, h = dict(self.values), (self.end - self.start) / steps
@@ -65,13 +94,15 @@ class _Scene:
                 if not np.isfinite(rates).all():
                     if max(abs(values[x]) for x in task.system.initial) > 1e100:
                         break
-                    return faults.undefined(self._names[np.isfinite(rates).argmin()], time)
+                    return faults.undefined(
+                        self._names[np.isfinite(rates).argmin()], time + task.clock.start
+                    )
                 for flow, rate in zip(self.batch.layout.dynamics.flows, rates, strict=True):
                     for name, change in flow.change.items():
                         values[name] = max(values[name] + h * change * rate, least)
         name = self._names[np.abs(self._rates(self.values, self.start)).argmax()]
         return (
-            f"the rate of {name} grows without bound near t = {self.end:.4g}, so the results are "
+            f"the rate of {name} grows without bound near {self._when}, so the results are "
             "NaN; limit it, or end the run sooner"
         )
 
@@ -89,7 +120,7 @@ class _Scene:
             for flow, rate in zip(flows, rates, strict=False)
         ]
         worst = int(np.argmin(losses))
-        cause = f"at t = {self.start:.4g}, {self._names[worst]} would have overdrawn a compartment"
+        cause = f"at {self._when}, {self._names[worst]} would have overdrawn a compartment"
         if rates[worst] < 0:
             return (
                 f"{cause}, since its rate is negative, and was capped; wrap the rate in "
@@ -101,11 +132,13 @@ class _Scene:
         task, scheme = self.batch.task, self.batch.scheme
         if name := self._restless():
             return faults.restless(name)
+        if not self.batch.layout.dynamics.flows or (task.system.events and scheme.counts):
+            return ""
         drift, noise = self._slopes()
         fastest, noisiest, step = drift.argmax(), noise.argmax(), task.clock.step
         if not scheme.white:
             return (
-                f"near t = {self.start:.4g} the solver could not follow {self._names[fastest]}, or "
+                f"near {self._when} the solver could not follow {self._names[fastest]}, or "
                 f"a rate that jumps there; smooth it, or try time.step: {_rounded(step / 100)}"
             )
         reach = _REACH_OF_KICKS if scheme.kicks else _REACH_OF_PARTS
@@ -113,7 +146,7 @@ class _Scene:
         leaps = self._leaps()
         if max(leaps) >= 1 and min(for_drift, for_noise) > step:
             return (
-                f"near t = {self.start:.4g}, the state passes through a window or bump in the rate "
+                f"near {self._when}, the state passes through a window or bump in the rate "
                 f"of {self._names[np.argmax(leaps)]} within a sliver of a step; widen it, "
                 f"use ode, or try time.step: {_rounded(step / 30)}"
             )
@@ -123,7 +156,7 @@ class _Scene:
             subject = f"{self._names[fastest]}, at {drift.max():.3g} per unit of time, is too fast"
             cure = f", or use {'gillespie' if scheme.kicks else 'ode'}, which has no such limit"
         return (
-            f"at t = {self.start:.4g}, {subject} for a step of {step:g}, so the step is too coarse "
+            f"at {self._when}, {subject} for a step of {step:g}, so the step is too coarse "
             f"to trust; set time.step: {_rounded(min(for_drift, for_noise, step / 2))}{cure}"
         )
 
@@ -134,11 +167,23 @@ class _Scene:
 
     @property
     def _counts(self) -> bool:
-        return self.batch.scheme.events
+        return self.batch.scheme.counts
+
+    @property
+    def _when(self) -> str:
+        return f"t = {faults.shown(self.start + self.batch.task.clock.start)}"
+
+    @cached_property
+    def _tape(self) -> Tape:
+        return self._taped(1)
+
+    def _taped(self, width: int) -> Tape:
+        flows = self.batch.layout.dynamics.flows
+        return Tape((flow.rate for flow in flows), [*self.values, TIME], width)
 
     def _rates(self, values: Mapping[str, float], time: float) -> Array:
-        flows = self.batch.layout.dynamics.flows
-        return np.array([evaluate(flow.rate, {**values, TIME: time}) for flow in flows])
+        self._tape.values[:, 0] = [*(values[name] for name in self.values), time]
+        return self._tape.evaluate()[:, 0]
 
     def _leaps(self) -> list[float]:
         """How far each flow's gauges moved in the step, and a little beyond."""
@@ -146,40 +191,47 @@ class _Scene:
         after = before | {TIME: self.start + 1.1 * (self.end - self.start)}
         for name in dynamics.variables:
             after[name] += 1.1 * (self.batch.row(name)[0, self.lane] - before[name])
+        early, late = evaluating(before), evaluating(after)
         return [
-            sum(float(abs(evaluate(x, after) - evaluate(x, before))) for x in gauges)
-            for gauges in dynamics.thresholds
+            sum(float(abs(late(x) - early(x))) for x in gauges) for gauges in dynamics.thresholds
         ]
 
     def _restless(self) -> str:
         """The transition with the most cuts, if there are more than a step can take."""
         task, counts = self.batch.task, {}
-        for name, flow in task.system.flows.items():
+        timed = (x for x in task.system.flows.items() if mentions(x[1].rate, (TIME,)))
+        for name, flow in islice(timed, _MOST_EXAMINED):
             forcing = Forcing.of(task.system, [flow.rate], [flow.rate], ADAPTIVE)
             [cuts], _ = forcing.cuts(task.clock, self.batch.parameters)
             within = cuts is not None and (self.start <= cuts) & (cuts <= self.end)
             counts[name] = math.inf if cuts is None else np.sum(within)
-        name = max(counts, key=counts.__getitem__)
-        return name if counts[name] > 500 else ""
+        name = max(counts, key=counts.__getitem__, default="")
+        return name if counts.get(name, 0) > 500 else ""
 
     def _slopes(self) -> tuple[Array, Array]:
         """For each flow: how steeply its drift, and its noise, depend on a compartment it moves."""
         dynamics, time = self.batch.layout.dynamics, (self.start + self.end) / 2
         calm = self.values | dict.fromkeys(dynamics.white, 0.0)
         drift, noise = np.zeros((2, len(dynamics.flows)))
+        tape, rows = self._taped(1 + _NUDGED), {name: i for i, name in enumerate(self.values)}
 
-        def slope(values: dict[str, float], name: str) -> Array:
-            nudge = 1e-6 * (abs(values[name]) or 1e-6)
-            above = self._rates(values | {name: values[name] + nudge}, time)
-            changes = np.array([flow.change.get(name, 0) for flow in dynamics.flows])
-            return np.nan_to_num(changes * (above - self._rates(values, time)) / nudge)
+        def slopes(values: dict[str, float], names: tuple[str, ...]) -> Array:
+            tape.values[:] = np.array([*(values[name] for name in self.values), time])[:, None]
+            nudges = [1e-6 * (abs(values[name]) or 1e-6) for name in names]
+            tape.values[[rows[name] for name in names], range(1, 1 + len(names))] += nudges
+            rates = tape.evaluate()
+            return np.nan_to_num((rates[:, 1 : 1 + len(names)] - rates[:, :1]) / nudges)
 
-        for name in dynamics.compartments:
-            drift = np.maximum(drift, np.abs(slope(calm, name)))
-            for white in dynamics.white:
-                noise = np.maximum(
-                    noise, np.abs(slope(calm | {white: 1.0}, name) - slope(calm, name))
-                )
+        # With a noise for each group, all are raised at once.
+        sets = [[x] for x in dynamics.white] if len(dynamics.white) < 8 else [list(dynamics.white)]
+        for first in range(0, len(dynamics.compartments), _NUDGED):
+            names = dynamics.compartments[first : first + _NUDGED]
+            changes = np.array([[flow.change.get(x, 0) for x in names] for flow in dynamics.flows])
+            plain = slopes(calm, names)
+            drift = np.maximum(drift, np.abs(changes * plain).max(axis=1))
+            for white in sets:
+                extra = slopes(calm | dict.fromkeys(white, 1.0), names) - plain
+                noise = np.maximum(noise, np.abs(changes * extra).max(axis=1))
         return drift, noise
 
 

@@ -3,16 +3,29 @@
 dx = Σ change·rate·dt, where each rate is linear in the white noises.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 from epiflow.compiler.calculus import differentiating, factored, substituting
 from epiflow.compiler.intervals import bounding
-from epiflow.compiler.terms import ONE, ZERO, Term, apply, number, summed, symbol, total
+from epiflow.compiler.terms import (
+    MATRIX,
+    ONE,
+    ZERO,
+    Term,
+    apply,
+    number,
+    row,
+    summed,
+    symbol,
+    tabled,
+    total,
+)
+from epiflow.compiler.vectors import Table
 from epiflow.engines.work_space import Dynamics
-from epiflow.model.expression import DISCONTINUOUS, TIME, Call, Expression
+from epiflow.model.expression import DISCONTINUOUS, ROW, TIME, Call, Expression, Numbers, Product
 from epiflow.model.quotients import UNLESS_EMPTY
-from epiflow.model.timing import is_jump
+from epiflow.model.timing import on_time_alone
 
 # How often a symbol changes: with the point, with time, with the run, and within a step.
 FIXED, TIMED, NOISY, MOVING = 1, 2, 3, 4
@@ -31,9 +44,13 @@ class Equations:
         self._noises = _symbols("noise", dynamics.noises, NOISY)
         self._symbols = _symbols("parameters", dynamics.parameters, FIXED) | variables
         self._symbols |= self._noises | {TIME: T}
+        self.unsteady = frozenset([T, *self._noises.values()])
         self._x = list(variables.values())
         self._compartments = self._x[: len(dynamics.compartments)]
         self._white = [self._noises[name] for name in dynamics.white]
+        self._is_timed = on_time_alone(dynamics.parameters)
+        self._tables: dict[Numbers, Table] = {}
+        self._products: dict[tuple[Product, bool], Term] = {}
         self._at_midpoint = substituting({T: MIDPOINT})
         self._at_least_zero = substituting({x: apply("max", x, 0) for x in self._compartments})
 
@@ -65,9 +82,8 @@ class Equations:
         corrections = [ZERO] * len(self.rates)
         for amplitudes in self._amplitudes:
             along = differentiating(self._moving(amplitudes))
-            for flow, amplitude in enumerate(amplitudes):
-                if amplitude is not ZERO:
-                    corrections[flow] += along(amplitude)
+            for flow, amplitude in amplitudes.items():
+                corrections[flow] += along(amplitude)
         rates = [
             rate if correction is ZERO else factored(rate - ITO * factored(correction) / 2)
             for rate, correction in zip(self.rates, corrections, strict=True)
@@ -85,16 +101,17 @@ class Equations:
         bounds = bounding(
             {x: (low[n], high[n]) for n, x in self._noises.items()} | {T: (T, LATEST)}
         )
-        return [bounds(rate)[1] for rate in self.rates[: self.dynamics.events]]
+        return [bounds(rate)[1] for rate in self.rates[: self.dynamics.transitions]]
 
     def drift_slopes(self) -> list[Term]:
         """How steeply each compartment's drift depends on it."""
-        return self._slopes(self.calm_rates)
+        slopes = self._slopes(dict(enumerate(self.calm_rates)))
+        return [slopes.get(x, ZERO) for x in self._compartments]
 
     def noise_slopes(self) -> list[Term]:
         """The same for its noise, summed over the white noises."""
         slopes = [self._slopes(amplitudes) for amplitudes in self._amplitudes]
-        return [summed(one[i] for one in slopes) for i in range(len(self._compartments))]
+        return [summed(one[x] for one in slopes if x in one) for x in self._compartments]
 
     def losses_per_head(self) -> list[Term]:
         return [
@@ -104,24 +121,29 @@ class Equations:
         ]
 
     @cached_property
-    def _amplitudes(self) -> list[list[Term]]:
-        """Of each white noise, in each rate."""
-        return [list(map(differentiating({noise: ONE}), self.rates)) for noise in self._white]
+    def _amplitudes(self) -> list[dict[int, Term]]:
+        """Of each white noise, in each flow that has it."""
+        found = []
+        for noise in self._white:
+            slope, alone = differentiating({noise: ONE}), frozenset([noise])
+            found.append({i: slope(x) for i, x in enumerate(self.rates) if x.involves(alone)})
+        return found
 
-    def _moving(self, per_flow: Sequence[Term]) -> dict[Term, Term]:
+    def _moving(self, per_flow: Mapping[int, Term]) -> dict[Term, Term]:
         """What these amounts of each flow add to the variables that they change."""
+        changed = {i for flow, x in per_flow.items() if x is not ZERO for i in self.changes[flow]}
         return {
-            x: total((per_flow[flow], change) for flow, change in gains.items())
-            for x, gains in zip(self._x, self.gains, strict=True)
-            if any(per_flow[flow] is not ZERO for flow in gains)
+            self._x[i]: total((per_flow.get(flow, ZERO), n) for flow, n in self.gains[i].items())
+            for i in sorted(changed)
         }
 
-    def _slopes(self, per_flow: Sequence[Term]) -> list[Term]:
-        speeds = self._moving(per_flow)
-        return [
-            apply("abs", differentiating({x: ONE})(speeds[x])) if x in speeds else ZERO
-            for x in self._compartments
-        ]
+    def _slopes(self, per_flow: Mapping[int, Term]) -> dict[Term, Term]:
+        compartments = range(len(self._compartments))
+        return {
+            x: apply("abs", differentiating({x: ONE})(speed))
+            for x, speed in self._moving(per_flow).items()
+            if int(x.numbers[0]) in compartments
+        }
 
     def _term(self, node: Expression, in_step: bool) -> Term:
         if not isinstance(node, Call):
@@ -129,10 +151,18 @@ class Equations:
         function = node.function
         if function in ("add", "sub"):
             return total((self._term(x, in_step), sign) for x, sign in _addends(node))
-        if in_step and function in DISCONTINUOUS and is_jump(node, self.dynamics.parameters):
+        if in_step and function in DISCONTINUOUS and self._is_timed(node):
             # Steps end at jumps. Judged at the midpoint, a condition holds for the whole step.
             return self._at_midpoint(self._term(node, in_step=False))
+        if isinstance(node, Product):
+            if (node, in_step) not in self._products:
+                self._products[node, in_step] = self._tabled(MATRIX, node, in_step)
+            return self._products[node, in_step]
+        if isinstance(node.arguments[0], Numbers):
+            return self._tabled(function, node, in_step)
         first, *others = self.terms(node.arguments, in_step)
+        if function == ROW:
+            return row(first, others[0].numbers[0])
         if function in ("mul", "div"):
             return first * others[0] if function == "mul" else first / others[0]
         if function == UNLESS_EMPTY:
@@ -144,6 +174,13 @@ class Equations:
                 first = self._at_least_zero(first)
             return apply("pow", first, others[0] if others else 0.5)
         return apply(function, first, *others)
+
+    def _tabled(self, kind: str, node: Call, in_step: bool) -> Term:
+        leaf, *rest = node.arguments
+        assert isinstance(leaf, Numbers)
+        if leaf not in self._tables:
+            self._tables[leaf] = Table(leaf.array)
+        return tabled(kind, self._tables[leaf], self.terms(rest, in_step))
 
 
 def _addends(node: Expression, sign: float = 1) -> Iterator[tuple[Expression, float]]:

@@ -4,15 +4,18 @@ Under `sde` and `langevin` a rate sees the noise's mean over the step, which var
 noise does. That leaves a linear rate right, but shifts the mean of any other.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
 
 import numpy as np
 
 from epiflow.arrays import Array
 from epiflow.engines.survey import Survey
 from epiflow.model.evaluate import evaluate
-from epiflow.model.expression import TIME, Expression, is_linear
+from epiflow.model.expression import TIME, Expression, linearity
+from epiflow.model.strata import base_name
 
+_T = TypeVar("_T")
 _TOLERATED = 0.005
 _LEVELS = np.linspace(-5, 5, 51)[:, None, None]
 _WEIGHTS = np.exp(-(_LEVELS**2) / 2) / np.exp(-(_LEVELS**2) / 2).sum()
@@ -20,10 +23,10 @@ _WEIGHTS = np.exp(-(_LEVELS**2) / 2) / np.exp(-(_LEVELS**2) / 2).sum()
 
 def cautions(survey: Survey) -> Iterator[str]:
     system, step = survey.system, survey.task.clock.step
-    for noise in system.correlation_times:
-        for name, flow in system.flows.items():
-            if is_linear(flow.rate, {noise}):
-                continue
+    for noise, _ in _one_group_of_each(system.correlation_times.items()):
+        is_linear = linearity({noise})
+        curved = ((name, flow) for name, flow in system.flows.items() if not is_linear(flow.rate))
+        for name, flow in _one_group_of_each(curved):
             if (bias := _bias(survey, flow.rate, noise, step)) > _TOLERATED:
                 shorter = (float(f"{step / 2**i:.1g}") for i in range(1, 40))
                 enough = next(
@@ -33,6 +36,10 @@ def cautions(survey: Survey) -> Iterator[str]:
                     f"a step of {step:g} is too long for the noise {noise}, and shifts the mean "
                     f"rate of {name} by up to {bias:.1%}; set time.step: {enough:g}"
                 )
+
+
+def _one_group_of_each(entries: Iterable[tuple[str, _T]]) -> Iterable[tuple[str, _T]]:
+    return {base_name(name): (name, x) for name, x in entries}.values()
 
 
 def _bias(survey: Survey, rate: Expression, noise: str, step: float) -> float:

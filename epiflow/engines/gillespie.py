@@ -20,15 +20,17 @@ from epiflow.model.timing import is_steady
 
 MAX_EVENTS = 10**9
 
-SCHEME = Scheme(lanes=BLOCK, coloured=True, events=True)
+SCHEME = Scheme(lanes=BLOCK, coloured=True, jumps=True)
 
 
 def _objection(survey: Survey) -> str:
     if noise := survey.noise_among(survey.system.white):
         return f"white noise ({noise}) makes a rate negative at times, which no event rate can be"
+    if noise := survey.noise_among(survey.system.gamma):
+        return f"gamma noise ({noise}) has no value at an instant, as an event rate must"
     if reason := survey.fraction() or survey.negative_rate():
         return reason
-    if (events := survey.rough[0].max()) > MAX_EVENTS:
+    if (events := survey.rough.events.max()) > MAX_EVENTS:
         return f"one run would take about {events:.0e} events, and the limit is {MAX_EVENTS:,}"
     return ""
 
@@ -37,8 +39,10 @@ def _seconds(survey: Survey) -> Array:
     system = survey.system
     steady = is_steady(system.rates, system.parameters)
     per_event = 8e-8 if system.correlation_times else 1e-8 if steady else 4e-8
+    per_event *= max(1, survey.formula_size / 50)
     return (
-        kernel_driver.seconds(survey, SCHEME, per_term=3e-10) + BLOCK * per_event * survey.rough[0]
+        kernel_driver.seconds(survey, SCHEME, per_term=3e-10)
+        + BLOCK * per_event * survey.rough.events
     )
 
 
@@ -59,7 +63,7 @@ ENGINE = Engine(
     seconds=_seconds,
     simulate=partial(kernel_driver.simulate, scheme=SCHEME),
     objection=_objection,
-    alternatives=("langevin", "sde", "ode"),
+    alternatives=("binomial", "langevin", "sde", "ode"),
     counts=True,
     run_by_run=True,
     explain=partial(diagnosis.explain, scheme=SCHEME),

@@ -15,7 +15,7 @@ from epiflow.engines.task import Task
 from epiflow.engines.work_space import Scheme, layout_of
 from epiflow.measures.base import Records
 from epiflow.model.evaluate import evaluate
-from epiflow.model.expression import Expression, walk
+from epiflow.model.expression import Expression
 from epiflow.model.quotients import constant_divisors
 
 CHECKS = {
@@ -39,8 +39,10 @@ _BATCH_POINTS = 4096
 def seconds(survey: Survey, scheme: Scheme, per_term: float) -> float:
     """The rough time of one point and block, from the size of the rates."""
     task = survey.task
-    terms = len({node for rate in task.system.rates for node in walk(rate)})
-    stepping = task.clock.steps * per_term * (10 + min(terms, 8 * len(task.system.flows)))
+    # A matrix product costs alike under every engine, and little beside what its numbers suggest.
+    stepping = task.clock.steps * (
+        per_term * (10 + survey.formula_size) + 3e-10 * survey.matrix_size
+    )
     sampling = task.clock.samples * 1e-8 * sum(len(m.expressions) for m in task.measures)
     return 5e-6 + scheme.lanes * (stepping + sampling)
 

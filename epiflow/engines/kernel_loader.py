@@ -4,9 +4,10 @@ import functools
 
 from epiflow.compiler import Compiled
 from epiflow.engines.kernels.adaptive_step import AdaptiveSteps
-from epiflow.engines.kernels.event_step import EventSteps
+from epiflow.engines.kernels.binomial_step import BinomialSteps
 from epiflow.engines.kernels.explicit_piece import ExplicitPiece
 from epiflow.engines.kernels.implicit_piece import ImplicitPiece
+from epiflow.engines.kernels.jump_step import JumpSteps
 from epiflow.engines.kernels.kicks import KickedSteps
 from epiflow.engines.kernels.model import Model, Steps
 from epiflow.engines.kernels.timeline import advance
@@ -26,6 +27,6 @@ def load_kernel(dynamics: Dynamics, scheme: Scheme) -> Compiled:
 def _steps(model: Model, scheme: Scheme) -> Steps:
     if scheme.lanes == 1:
         return AdaptiveSteps(model, (ImplicitPiece if scheme.stiff else ExplicitPiece)(model))
-    if scheme.events:
-        return EventSteps(model)
+    if scheme.counts:
+        return JumpSteps(model) if scheme.jumps else BinomialSteps(model)
     return KickedSteps(model) if model.kicks else VectorSteps(model)

@@ -17,7 +17,6 @@ from epiflow.arrays import Array
 from epiflow.engines import diagnosis, fast_noise, kernel_driver
 from epiflow.engines.base import BLOCK, Block, Check, Engine, Progress
 from epiflow.engines.revisions import Earlier
-from epiflow.engines.survey import Survey
 from epiflow.engines.task import Task
 from epiflow.engines.work_space import Scheme
 from epiflow.measures.base import Records
@@ -26,7 +25,7 @@ from epiflow.model.evaluate import evaluate
 
 FEW = 10
 
-SCHEME = Scheme(lanes=BLOCK, coloured=True, white=True, kicks=True)
+SCHEME = Scheme(lanes=BLOCK, coloured=True, white=True, gamma=True, kicks=True)
 
 
 def _simulate(task: Task, parameters: Array, block: Block, progress: Progress) -> Records:
@@ -54,7 +53,7 @@ ENGINE = Engine(
     },
     seconds=partial(kernel_driver.seconds, scheme=SCHEME, per_term=1.2e-10),
     simulate=_simulate,
-    objection=Survey.continuum_of_events,
+    objection=lambda survey: survey.continuum_of_events() or survey.exact_trigger(),
     alternatives=("sde", "ode"),
     white_noise=True,
     stepped=True,

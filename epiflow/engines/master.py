@@ -40,7 +40,9 @@ CHECKS = {
 def _states(survey: Survey) -> Array:
     """The ways to share out the largest population among the free variables."""
     free = max(map(free_count, separated(survey.task)))
-    return np.prod(survey.rough[1] + np.arange(1, free + 1)[:, None], axis=0) / math.factorial(free)
+    return np.prod(survey.rough.largest + np.arange(1, free + 1)[:, None], axis=0) / math.factorial(
+        free
+    )
 
 
 def _objection(survey: Survey) -> str:
@@ -78,7 +80,7 @@ ENGINE = Engine(
     knows_cost=lambda survey: cost.of_master(survey).is_known,
     simulate=partial(readout.simulate, solve=_solve, checks=CHECKS, divide=separated),
     objection=_objection,
-    alternatives=("gillespie", "fokker_planck", "langevin", "sde", "ode"),
+    alternatives=("gillespie", "fokker_planck", "binomial", "langevin", "sde", "ode"),
     gives=lambda output, task: question(output, task) is not None,
     counts=True,
     distributions=True,

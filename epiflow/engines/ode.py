@@ -11,6 +11,7 @@ from epiflow.arrays import Array
 from epiflow.engines import diagnosis, kernel_driver
 from epiflow.engines.base import Check, Engine
 from epiflow.engines.revisions import Earlier, uncut, unflagged
+from epiflow.engines.survey import Survey
 from epiflow.engines.task import Task
 from epiflow.engines.work_space import Scheme, layout_of
 from epiflow.measures.base import Records
@@ -40,6 +41,8 @@ ENGINE = Engine(
     },
     seconds=partial(kernel_driver.seconds, scheme=SCHEME, per_term=1.5e-8),
     simulate=partial(kernel_driver.simulate, scheme=SCHEME),
+    objection=Survey.exact_trigger,
+    alternatives=("gillespie",),
     explain=partial(diagnosis.explain, scheme=SCHEME),
     earlier=(
         Earlier(1, "missed narrow pulses, and failed on stiff rates and on 0/0", _still_right),

@@ -1,4 +1,4 @@
-"""`sde`: noise on rates, Ornstein–Uhlenbeck or white, in Itô's or Stratonovich's calculus.
+"""`sde`: noise on rates, Ornstein–Uhlenbeck, gamma or white, the last in either calculus.
 
 Each noise is replaced by its exact mean over the step, and the ODE that results takes one classical
 Runge–Kutta step, or several while rates are fast or a threshold is near.
@@ -15,11 +15,12 @@ from epiflow.arrays import Array
 from epiflow.engines import diagnosis, fast_noise, kernel_driver
 from epiflow.engines.base import BLOCK, Engine
 from epiflow.engines.revisions import Earlier, uncut, unflagged
+from epiflow.engines.survey import Survey
 from epiflow.engines.task import Task
 from epiflow.engines.work_space import Scheme, layout_of
 from epiflow.measures.base import Records
 
-SCHEME = Scheme(lanes=BLOCK, coloured=True, white=True)
+SCHEME = Scheme(lanes=BLOCK, coloured=True, white=True, gamma=True)
 
 
 def _still_right(task: Task, parameters: Array, checks: Records) -> Array:
@@ -34,6 +35,8 @@ ENGINE = Engine(
     checks=kernel_driver.CHECKS,
     seconds=partial(kernel_driver.seconds, scheme=SCHEME, per_term=6e-11),
     simulate=partial(kernel_driver.simulate, scheme=SCHEME),
+    objection=Survey.exact_trigger,
+    alternatives=("gillespie",),
     white_noise=True,
     stepped=True,
     steerable=True,

@@ -13,7 +13,11 @@ from epiflow.measures.outputs import Output
 from epiflow.measures.series import Series, SeriesInSets
 from epiflow.measures.spectrum import Spectrum
 from epiflow.model.expression import Expression, from_json
+from epiflow.model.shared_nodes import packed, unpacked
 from epiflow.model.system import System
+
+# Fields of a system or a clock that format 1 began without.
+_LEFT_OUT_IF_UNUSED = ("gamma", "held", "events", "start")
 
 
 class Mesh(NamedTuple):
@@ -67,11 +71,11 @@ class Task:
             for name, value in _fields(self).items()
             if value not in (None, ()) and value is not False
         }
-        return json.dumps(used, sort_keys=True, separators=(",", ":"), default=_fields)
+        return json.dumps(packed(used, _fields), sort_keys=True, separators=(",", ":"))
 
     @classmethod
     def from_json(cls, text: str) -> Self:
-        data = json.loads(text)
+        data = unpacked(json.loads(text))
         return cls(
             system=System.from_json(data["system"]),
             engine=data["engine"],
@@ -95,4 +99,5 @@ class Task:
 
 def _fields(record: Any) -> dict[str, Any]:
     """Unlike `asdict`, it copies nothing, which for a large model would take long."""
-    return {field.name: getattr(record, field.name) for field in fields(record)}
+    values = {field.name: getattr(record, field.name) for field in fields(record)}
+    return {name: x for name, x in values.items() if x or name not in _LEFT_OUT_IF_UNUSED}

@@ -15,7 +15,7 @@ from epiflow.arrays import Array
 from epiflow.measures.clock import Clock
 from epiflow.model import timing
 from epiflow.model.evaluate import evaluate
-from epiflow.model.expression import TIME, Call, Expression, call, is_linear, names, substitute
+from epiflow.model.expression import TIME, Call, Expression, call, is_linear, names, substituting
 from epiflow.model.ranges import value_range
 from epiflow.model.system import System
 
@@ -49,10 +49,11 @@ class Forcing(NamedTuple):
         tolerance: float,
     ) -> Self:
         """A shape that also holds the state is taken at the start, with no compartment empty."""
-        frozen: dict[str, Expression] = dict.fromkeys([*system.noises, *system.flows], 0.0)
-        frozen |= {name: call("where", x, x, 1.0) for name, x in system.initial.items()}
+        frozen = system.start | {
+            name: call("where", x, x, 1.0) for name, x in system.initial.items()
+        }
         parameters = system.parameters
-        shapes = (substitute(x, frozen) for one in smooth for x in timing.shapes(one, parameters))
+        shapes = map(substituting(frozen), timing.shapes(smooth, parameters))
         switches = timing.switches(jumping, parameters)
         return cls(parameters, tuple(switches), tuple(dict.fromkeys(shapes)), tolerance)
 

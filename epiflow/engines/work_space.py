@@ -1,12 +1,13 @@
 """What a kernel must keep for each run, and how outputs are read from it.
 
-A run's work space is a stack of rows, with one lane per replicate: variables (compartments, then
-running totals), noise values, watchers (peaks, then first times), noise means and flags. `final`
-and `at` read snapshots of it; `average` is the growth of one more running total.
+A run's work space is a stack of rows, with one lane per replicate: variables (compartments, what
+events hold, then running totals), noise values, watchers (peaks, then first times), noise means,
+flags and the gauges of events. `final` and `at` read snapshots of it; `average` is the growth of
+one more running total.
 """
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -16,14 +17,14 @@ from epiflow.model.expression import (
     REDUCTIONS,
     Call,
     Expression,
+    all_calls,
     call,
-    calls,
     names,
-    rewrite,
-    substitute,
+    rewriting,
+    substituting,
 )
-from epiflow.model.quotients import guarded
-from epiflow.model.system import Flow
+from epiflow.model.quotients import guarding
+from epiflow.model.system import COUNTS_PEOPLE, Event, Flow
 from epiflow.model.thresholds import sides
 
 
@@ -37,12 +38,19 @@ class Rows(NamedTuple):
     capped_flow: int
     negative_rate: int
     too_stiff: int  # set to hand the point over to the stiff kernel
-    culprit: int  # 1 + the event whose rate made a run fail
+    failed_event: int  # one of `EventFault`
+    rounded_event: int  # 1 + the change that was rounded
+    culprit: int  # 1 + the transition, event or change that made a run fail
     fault_time: int
     memo: int  # for the step's own use
+    gauges: int  # of each event, as it was last seen
 
 
-FLAGS = Rows._fields[3:]
+FLAGS = Rows._fields[3:-1]
+
+
+class EventFault:
+    ENDLESS, NEGATIVE, UNDEFINED = 1.0, 2.0, 3.0
 
 
 class Scheme(NamedTuple):
@@ -52,14 +60,22 @@ class Scheme(NamedTuple):
     # The kinds of noise on rates that it honours; others are set to zero.
     coloured: bool = False
     white: bool = False
-    # Demographic noise: as a white noise on each transition, or event by event.
+    gamma: bool = False
+    # Demographic noise: as a white noise on each transition, as a count of each in every step, or
+    # one transition at a time.
     kicks: bool = False
-    events: bool = False
+    binomial: bool = False
+    jumps: bool = False
     halved: bool = False
     # For noise-free points that turn out too stiff for explicit steps.
     stiff: bool = False
     # Whether a divisor in parameters alone may be zero. Only such points pay for the test.
     empty_groups: bool = False
+
+    @property
+    def counts(self) -> bool:
+        """Whether people are whole."""
+        return self.binomial or self.jumps
 
     @property
     def pitch(self) -> int:
@@ -75,25 +91,39 @@ class Dynamics:
     compartments: tuple[str, ...]
     totals: tuple[str, ...]
     flows: tuple[Flow, ...]
-    events: int
+    transitions: int
     correlation_times: dict[str, Expression]
     white: tuple[str, ...]
     kicks: tuple[str, ...]
     peaks: tuple[Expression, ...]
     first_times: tuple[Expression, ...]
+    gamma: dict[str, Expression] = field(default_factory=dict)
+    held: tuple[str, ...] = ()
+    events: tuple[Event, ...] = ()
+    start: float = 0.0
 
     def __hash__(self) -> int:
         return hash((self.parameters, self.variables))
 
-    @property
+    @functools.cached_property
     def variables(self) -> tuple[str, ...]:
-        return (*self.compartments, *self.totals)
+        return (*self.compartments, *self.held, *self.totals)
+
+    @functools.cached_property
+    def moving(self) -> frozenset[str]:
+        """The variables that change between events."""
+        return frozenset([*self.compartments, *self.totals])
+
+    @property
+    def changes(self) -> list[tuple[str, str]]:
+        """Each event's name, with each variable that it sets."""
+        return [(event.name, name) for event in self.events for name in event.changes]
 
     @property
     def noises(self) -> tuple[str, ...]:
         """A gate is 0 while its transition's kick stands for the whole of it, and otherwise 1."""
         gates = (f"#gate of {kick}" for kick in self.kicks)
-        return (*self.correlation_times, *self.white, *self.kicks, *gates)
+        return (*self.correlation_times, *self.white, *self.gamma, *self.kicks, *gates)
 
     @property
     def visible(self) -> tuple[str, ...]:
@@ -103,8 +133,8 @@ class Dynamics:
     @functools.cached_property
     def thresholds(self) -> list[list[Expression]]:
         """Of each flow. Under noise, an average crosses its own often, and the errors cancel."""
-        flows = self.flows[: self.events] if self.noises else self.flows
-        return [sides(flow.rate, self.variables) for flow in flows]
+        flows = self.flows[: self.transitions] if self.noises else self.flows
+        return [sides(flow.rate, self.moving) for flow in flows]
 
     @functools.cached_property
     def rows(self) -> tuple[str, ...]:
@@ -114,12 +144,13 @@ class Dynamics:
             *(f"#first_time {i}" for i in range(len(self.first_times))),
             *(f"#mean {name}" for name in self.noises),
             *(f"#{flag}" for flag in FLAGS),
+            *(f"#gauge {event.name}" for event in self.events),
         )
 
     @property
     def row_numbers(self) -> Rows:
         sizes = (len(self.visible), 2 * len(self.peaks), len(self.first_times), len(self.noises))
-        return Rows(*accumulate((*sizes, *[1] * (len(FLAGS) - 1))))
+        return Rows(*accumulate((*sizes, *[1] * len(FLAGS))))
 
 
 @functools.lru_cache(maxsize=16)
@@ -133,21 +164,29 @@ class Layout:
         self._clock = task.clock
         coloured = system.correlation_times if scheme.coloured else {}
         white = system.white if scheme.white else ()
-        self._silenced = {name: 0.0 for name in system.noises if name not in (*coloured, *white)}
+        gamma = system.gamma if scheme.gamma else {}
+        silenced = set(system.noises).difference(coloured, white, gamma)
+        quieted = substituting(dict.fromkeys(silenced, 0.0) | {COUNTS_PEOPLE: float(scheme.counts)})
         self._outputs = {
-            name: (self._quieted(output.value), self._quieted(output.given))
+            name: (quieted(output.value), quieted(output.given))
             for name, output in sorted(task.outputs.items())
         }
         self._averages = self._arguments("average")
-        self.sampled = {name: self._quieted(x) for name, x in task.sampled.items()}
+        self._peaks = self._arguments("peak", "peak_time")
+        self._first_times = self._arguments("first_time")
+        self.sampled = {name: quieted(x) for name, x in task.sampled.items()}
 
-        rates = {name: self._quieted(flow.rate) for name, flow in system.flows.items()}
-        nonzero = () if scheme.empty_groups else system.parameters
-        safe = {name: guarded(rate, white, nonzero) for name, rate in rates.items()}
+        rates = {name: quieted(flow.rate) for name, flow in system.flows.items()}
+        guarded = guarding(white, () if scheme.empty_groups else system.parameters)
+        events = tuple(
+            x._replace(changes={name: quieted(value) for name, value in x.changes.items()})
+            for x in system.events
+        )
         parts = [part for output in self._outputs.values() for part in output]
+        parts += [part for event in events for part in event.formulas]
         used = names(*rates.values(), *self.sampled.values(), *parts)
         flows = [
-            Flow(flow.change | ({name: 1.0} if name in used else {}), safe[name])
+            Flow(flow.change | ({name: 1.0} if name in used else {}), guarded(rates[name]))
             for name, flow in system.flows.items()
         ]
         integrals = {f"#integral {i}": x for i, x in enumerate(self._averages)}
@@ -157,35 +196,35 @@ class Layout:
             compartments=tuple(system.initial),
             totals=(*(name for name in system.flows if name in used), *integrals),
             flows=tuple(flows),
-            events=len(system.flows),
+            transitions=len(system.flows),
             correlation_times=coloured,
             white=white,
             kicks=tuple(f"#kick {name}" for name in system.flows if scheme.kicks),
-            peaks=self._arguments("peak", "peak_time"),
-            first_times=self._arguments("first_time"),
+            peaks=tuple(self._peaks),
+            first_times=tuple(self._first_times),
+            gamma=gamma,
+            held=tuple(system.held),
+            events=events,
+            start=task.clock.start,
         )
 
-        followed = [*self._averages, *self.dynamics.peaks, *self.dynamics.first_times]
+        followed = [*self._averages, *self._peaks, *self._first_times, *(x.gauge for x in events)]
         # Thinning follows a smooth rate exactly, however it varies within a step.
-        smooth = followed if scheme.events else [*rates.values(), *followed]
+        smooth = followed if scheme.jumps else [*rates.values(), *followed]
         tolerance = ADAPTIVE if scheme.lanes == 1 else FIXED
         self.forcing = Forcing.of(system, [*rates.values(), *followed], smooth, tolerance)
 
         # Each reading is an expression to evaluate on the snapshot taken at one of the stops.
         self.stops: list[Expression] = []
         self.readings: dict[str, tuple[int | None, Expression]] = {}
-        self.outputs = {
-            name: (rewrite(value, self._read), rewrite(given, self._read))
-            for name, (value, given) in self._outputs.items()
-        }
+        read = rewriting(self._read)
+        self.outputs = {name: (read(x), read(given)) for name, (x, given) in self._outputs.items()}
 
-    def _quieted(self, expression: Expression) -> Expression:
-        return substitute(expression, self._silenced)
-
-    def _arguments(self, *functions: str) -> tuple[Expression, ...]:
+    def _arguments(self, *functions: str) -> dict[Expression, int]:
+        """Each with its number."""
         parts = [part for output in self._outputs.values() for part in output]
-        found = [node for part in parts for node in calls(part, frozenset(functions))]
-        return tuple(dict.fromkeys(node.arguments[0] for node in found))
+        found = dict.fromkeys(node.arguments[0] for node in all_calls(parts, frozenset(functions)))
+        return {x: i for i, x in enumerate(found)}
 
     def _read(self, node: Expression) -> Expression | None:
         """A reduction, in terms of readings."""
@@ -198,14 +237,14 @@ class Layout:
             case "at":
                 return self._reading(x, node.arguments[1])
             case "average":
-                total = f"#integral {self._averages.index(x)}"
+                total = f"#integral {self._averages[x]}"
                 growth = call(
                     "sub", self._reading(total), self._reading(total, self._clock.burn_in)
                 )
                 return call("div", growth, self._clock.stop - self._clock.burn_in)
             case "first_time":
-                return self._reading(f"#first_time {self.dynamics.first_times.index(x)}")
-        return self._reading(f"#{node.function} {self.dynamics.peaks.index(x)}")
+                return self._reading(f"#first_time {self._first_times[x]}")
+        return self._reading(f"#{node.function} {self._peaks[x]}")
 
     def _reading(self, expression: Expression, time: Expression | None = None) -> str:
         if time is not None and time not in self.stops:

@@ -13,13 +13,15 @@ CAPTIONS_FILE = ".captions.json"
 
 
 def drawable_outputs(study: Study) -> list[str]:
-    return [*study.measured_outputs, *(["omega_peak", "omega_mean"] if study.task.spectrum else [])]
+    return [*study.measured, *(["omega_peak", "omega_mean"] if study.task.spectrum else [])]
 
 
 def check_figures(study: Study) -> None:
     options, axes = study.config.figures, study.grid.axes
     for name in options.outputs or ():
-        if name not in (known := [*drawable_outputs(study), *study.engine.checks, *study.outputs]):
+        if name not in (
+            known := [*drawable_outputs(study), *study.engine.checks_of(study.task), *study.outputs]
+        ):
             raise EpiflowError(unknown("output", name, known), "outputs")
     chosen = []
     for key, typed in (("x", options.x), ("y", options.y), *(("at", name) for name in options.at)):

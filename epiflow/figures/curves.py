@@ -1,6 +1,7 @@
-"""Figures of series and spectra: a curve for each of a few values of the leading axis."""
+"""Figures of series and spectra: a curve for each scenario, or for a few values of an axis."""
 
-from typing import Any
+from itertools import product
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,12 +9,35 @@ from matplotlib.figure import Figure
 
 from epiflow.figures import labels, style
 from epiflow.figures.view import View
+from epiflow.sweep.grid import SCENARIO
 
-_MOST_CURVES = 5
+# A view, its colour and its entry in the legend.
+Member: TypeAlias = tuple[View, Any, str]
+
+_MOST_CURVES, _MOST_GROUP_PANELS = 5, 24
 
 
-def family(view: View, axis: str | None = None) -> tuple[View, list[tuple[View, Any, str]]]:
+def scenarios(view: View) -> list[Member]:
+    """The first ten, each with its colour and its legend entry."""
+    each = view.each(SCENARIO)[: style.MOST_DISTINCT]
+    colours = style.distinct_colours(len(each))
+    return [
+        (x, colour, labels.category(label, 30))
+        for (label, x), colour in zip(each, colours, strict=True)
+    ]
+
+
+def left_out(view: View) -> list[str]:
+    """What `scenarios` does not show."""
+    count = len(view.study.grid.scenarios) * view.has_scenarios
+    return [f"the first {style.MOST_DISTINCT} of {count} scenarios"] * (count > style.MOST_DISTINCT)
+
+
+def family(view: View, axis: str | None = None) -> tuple[View, list[Member]]:
     """The view held to one axis, and its members, each with a colour and a legend entry."""
+    if view.has_scenarios and not axis:
+        view = view.keeping()
+        return view, scenarios(view)
     axis = axis or next(iter(view.axes), None)
     view = view.keeping(axis) if axis else view
     members = view.along(axis, _MOST_CURVES)
@@ -22,38 +46,109 @@ def family(view: View, axis: str | None = None) -> tuple[View, list[tuple[View, 
 
 
 def series_figure(view: View) -> Figure:
-    assert view.study.task.series
-    names = list(view.study.task.series.expressions)
+    """A panel for each quantity. People are added up over their groups, and the rest averaged."""
+    names = view.study.series
     view, members = family(view)
     columns = -(-len(names) // 4)
     rows = -(-len(names) // columns)
     figure, panels = style.panels(rows, columns, (1.4 + 4.6 * columns, 1.7 + 1.7 * rows))
     for unused in panels.flat[len(names) :]:
         unused.remove()
+    file = view.study.model.file
     for position, (axes, name) in enumerate(zip(panels.flat, names, strict=False)):
-        for member, colour, entry in members:
-            time, mean, spread = member["time"], member[name], member[f"{name}_sd"]
-            axes.plot(time, mean, color=colour, label=entry)
-            if f"{name}_path" in view.cube:
-                axes.plot(time, member[f"{name}_path"], color=colour, alpha=0.3, linewidth=0.5)
-            # A band below zero would show what a count cannot do.
-            low = np.maximum(
-                mean - spread, 0 if name in view.study.task.system.initial else -np.inf
-            )
-            style.band(axes, time, low, mean + spread, colour, 0.2)
-        means = np.concatenate([member[name] for member, _, _ in members])
-        if view.study.config.figures.scale == "log" and (means > 0).any():
-            axes.set_yscale("log", nonpositive="clip")
-            axes.set_ylim(max(means[means > 0].min(), 1e-9 * np.nanmax(means)) / 2, None)
-        axes.set(ylabel=view.label(name, 22), xmargin=0)
+        if strata := view.strata(name):
+            adds = name in (*file.compartments, *file.transitions, *file.events)
+            for member, colour, entry in members:
+                groups = member[name].reshape(-1, len(member["time"]))
+                axes.plot(
+                    member.times(),
+                    (np.sum if adds else np.mean)(groups, axis=0),
+                    color=colour,
+                    label=entry,
+                )
+            title = f"{'Sum' if adds else 'Mean'} over {' and '.join(strata)}"
+            axes.set_title(labels.plain(title), loc="right", fontsize="small")
+        else:
+            _draw_series(axes, members, name)
+        _scale_series(axes, view)
+        axes.set_ylabel(view.label(name, 22))
         if position >= len(names) - columns:
-            axes.set_xlabel(view.label("time"))
+            axes.set_xlabel(time_label(view))
+    has_bands = not all(map(view.strata, names))
+    return style.finish(figure, [*view.context(), *_bands(view) * has_bands, *left_out(view)], 3)
+
+
+def group_series_figure(view: View, name: str) -> Figure:
+    """A panel for each group; or for many groups, a map of them against time."""
+    view, members = family(view)
+    strata = view.strata(name)
+    titles = [", ".join(x) for x in product(*([y for y, _ in view.each(x)] for x in strata))]
+    if len(titles) > _MOST_GROUP_PANELS:
+        member = members[0][0]
+        figure, [[axes]] = style.panels(size=(7, 4.6))
+        values = member[name].reshape(len(titles), -1)
+        mesh = axes.pcolormesh(
+            member.times(), np.arange(len(titles)), values, cmap=style.HEAT, rasterized=True
+        )
+        ticks = range(0, len(titles), -(-len(titles) // 18))
+        axes.set_yticks(ticks, [labels.category(titles[i], 40) for i in ticks])
+        axes.set(xlabel=time_label(view), ylabel=labels.plain(", ".join(strata)))
+        style.time_axis(axes, bool(view.study.time.origin))
+        figure.colorbar(mesh, ax=axes, label=view.label(name), aspect=25, pad=0.02)
+        return style.finish(figure, member.context())
+    by_group = [members]
+    for stratum in strata:
+        by_group = [
+            [(x, *member[1:]) for x, member in zip(held, some, strict=True)]
+            for some in by_group
+            for held in zip(*([x for _, x in m.each(stratum)] for m, _, _ in some), strict=True)
+        ]
+    figure, panels = style.wrapped_panels(len(titles), 4, sharex=True, sharey=True)
+    rows = -(-len(titles) // 4)
+    if rows > 2:
+        figure.set_size_inches(9.5, 1.3 + 1.6 * rows)
+    for axes, some, title in zip(panels, by_group, titles, strict=True):
+        _draw_series(axes, some, name)
+        _scale_series(axes, view, most_ticks=5)
+        axes.set_title(labels.category(title, 30))
+    for axes in panels[-4:]:
+        axes.tick_params(labelbottom=True)
+    figure.supylabel(view.label(name, 50), fontsize="medium", multialignment="center")
+    panels[-1 - min(3, len(panels) - 1) // 2].set_xlabel(time_label(view))
+    context = [labels.plain(f"panels: {', '.join(strata)}"), *view.context(), *_bands(view)]
+    return style.finish(figure, [*context, *left_out(view)], legend_columns=4)
+
+
+def time_label(view: View) -> str:
+    return "Date" if view.study.time.origin else view.label("time")
+
+
+def _draw_series(axes: Axes, members: list[Member], name: str) -> None:
+    for member, colour, entry in members:
+        time, mean, spread = member.times(), member[name], member[f"{name}_sd"]
+        axes.plot(time, mean, color=colour, label=entry)
+        if f"{name}_path" in member.cube:
+            axes.plot(time, member[f"{name}_path"], color=colour, alpha=0.3, linewidth=0.5)
+        # A band below zero would show what a count cannot do.
+        least = 0 if name in member.study.model.file.compartments else -np.inf
+        style.band(axes, time, np.maximum(mean - spread, least), mean + spread, colour, 0.2)
+
+
+def _scale_series(axes: Axes, view: View, most_ticks: int = 8) -> None:
+    means = np.concatenate([np.ravel(x.get_ydata()) for x in axes.lines if x.get_alpha() is None])
+    if view.study.config.figures.scale == "log" and (means > 0).any():
+        axes.set_yscale("log", nonpositive="clip")
+        axes.set_ylim(max(means[means > 0].min(), 1e-9 * np.nanmax(means)) / 2, None)
+    axes.set_xmargin(0)
+    style.time_axis(axes, bool(view.study.time.origin), most_ticks)
+
+
+def _bands(view: View) -> list[str]:
     bands = ["mean ± one standard deviation"] * view.scattered
-    bands += ["thin lines: single runs"] * bool(view.study.config.paths)
-    return style.finish(figure, [*view.context(), *bands], legend_columns=3)
+    return bands + ["thin lines: single runs"] * bool(view.study.config.paths)
 
 
-def draw_spectra(axes: Axes, view: View, members: list[tuple[View, Any, str]]) -> None:
+def draw_spectra(axes: Axes, view: View, members: list[Member]) -> None:
     for member, colour, entry in members:
         omega, power = member["frequency"], member["spectrum"]
         error = style.Z95 * member["spectrum_se"]
@@ -72,4 +167,4 @@ def spectrum_figure(view: View) -> Figure:
     figure, [[axes]] = style.panels()
     draw_spectra(axes, view, members)
     bands = ["bands: 95% interval"] * view.sampled
-    return style.finish(figure, [*view.context(), *bands], legend_columns=3)
+    return style.finish(figure, [*view.context(), *bands, *left_out(view)], legend_columns=3)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from epiflow.arrays import Array
 from epiflow.figures import heatmap, labels, style
-from epiflow.figures.curves import family
+from epiflow.figures.curves import family, left_out, time_label
 from epiflow.figures.speckle import despeckled
 from epiflow.figures.view import View
 
@@ -31,6 +31,11 @@ def edges(view: View, bins: str) -> Array:
 
 def scale(view: View, bins: str) -> str:
     return view.cube[bins].attrs["scale"]
+
+
+def is_curves(view: View) -> bool:
+    """Whether one figure has room for several scenarios."""
+    return len(bin_names(view)) == 1 and "time" not in view.cube["density"].dims
 
 
 def density_figure(view: View) -> Figure:
@@ -80,7 +85,8 @@ def density_label(view: View) -> str:
 
 def coverage_notes(view: View) -> list[str]:
     task, outside = view.study.task, np.nanmax(view["density_outside"], initial=0)
-    span = f"{labels.number(task.clock.burn_in)} to {labels.number(task.clock.stop)}"
+    ends = (task.clock.start + x for x in (task.clock.burn_in, task.clock.stop))
+    span = " to ".join(labels.number(x, 6) for x in ends)
     pooled = (
         [f"pooled over $t$ = {span}"] if task.density and task.density.when == "average" else []
     )
@@ -95,21 +101,24 @@ def _is_speckled(view: View) -> bool:
 
 def _over_time(view: View) -> Figure:
     """One quantity as a map against time; two as panels at times that grow ever further apart."""
-    time, names = view["time"], bin_names(view)
+    time, names, gap = view["time"], bin_names(view), view.study.task.clock.every
     # The start is a single point, whose density would swamp the colour scale.
     later = replace(view, cube=view.cube.isel(time=slice(1, None)))
     if len(names) == 1:
         figure, [[axes]] = style.panels(size=(6.2, 3.8))
-        panels, moments = [axes], np.append(time[1:], time[-1] + time[1]) - time[1] / 2
+        panels, moments = [axes], np.append(time[1:], time[-1] + gap) - gap / 2
+        calendar = view.study.model.scope.calendar
+        moments = calendar.dates(moments) if calendar.origin else moments
         mesh = _shade(axes, moments, edges(view, names[0]), _as_drawn(later, "density"), later)
         axes.set(yscale=scale(view, names[0]), ylim=_occupied(view, names[0]))
-        axes.set(xlabel=view.label("time"), ylabel=view.label(names[0]))
+        axes.set(xlabel=time_label(view), ylabel=view.label(names[0]))
+        style.time_axis(axes, bool(calendar.origin))
     else:
         picks = np.unique(np.geomspace(1, len(time) - 1, _MOST_PANELS).round().astype(int))
         figure, panels = style.wrapped_panels(len(picks), sharex=True, sharey=True)
         for axes, pick in zip(panels, picks, strict=True):
             mesh = draw_joint(axes, replace(view, cube=view.cube.isel(time=pick)), later)
-            axes.set_title(f"$t$ = {labels.number(time[pick])}")
+            axes.set_title(f"$t$ = {labels.number(time[pick], 6)}")
             axes.label_outer()
     heatmap.colour_bar(figure, mesh, panels, density_label(view))
     return style.finish(figure, [*view.context(), *coverage_notes(view)])
@@ -146,7 +155,9 @@ def _curves(view: View) -> Figure:
     axes.set(xscale=scale(view, bins), xlim=_occupied(view, bins), ylim=(0, None))
     axes.set(xlabel=view.label(bins, 70), ylabel=density_label(view))
     bands = ["bands: 95% interval"] * view.sampled
-    return style.finish(figure, [*view.context(), *bands, *coverage_notes(view)], legend_columns=3)
+    return style.finish(
+        figure, [*view.context(), *bands, *coverage_notes(view), *left_out(view)], 3
+    )
 
 
 def _as_drawn(view: View, name: str) -> Array:

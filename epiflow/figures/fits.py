@@ -7,19 +7,31 @@ import xarray
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from epiflow.arrays import Array
 from epiflow.figures import labels, style
+
+_MOST_SHOWN = 24
 
 
 def fit_figure(fit: xarray.Dataset) -> Figure:
     quantities = fit["quantity"].to_numpy().tolist()
-    size = (3 + 4.2 * min(len(quantities), 3) ** 0.8, 5.4)
-    figure, panels = style.panels(2, len(quantities), size, sharex=True, height_ratios=(5, 2))
+    shown = quantities[:_MOST_SHOWN]
+    columns = len(shown) if len(shown) <= 4 else 4
+    rows = -(-len(shown) // columns)
+    size = (3 + 4.2 * min(columns, 3) ** 0.8, 5.4 if rows == 1 else 1.5 + 3.2 * rows)
+    figure, panels = style.panels(2 * rows, columns, size, sharex=True, height_ratios=(5, 2) * rows)
+    pairs = [pair for row in range(rows) for pair in panels[2 * row : 2 * row + 2].T]
+    for unused in np.ravel(pairs[len(shown) :]):
+        unused.remove()
     config = json.loads(fit.attrs["fit"])
-    for (above, below), name in zip(panels.T, quantities, strict=True):
+    for position, ((above, below), name) in enumerate(zip(pairs, shown, strict=False)):
         one = fit.sel(quantity=name).dropna("time", subset=["observed"])
-        how = config["cycle"] or config["match"][name]
+        how = (
+            config["cycle"]
+            or config["match"][one["match"].item() if "match" in one.coords else name]
+        )
         above.plot(
-            one["time"],
+            _times(one),
             one["observed"],
             ".",
             color=style.INK,
@@ -34,16 +46,19 @@ def fit_figure(fit: xarray.Dataset) -> Figure:
             labels.axis_label(" + ".join(how["column"]), "", "" if config["cycle"] else what, 40)
         )
         above.set_ylim(min(0, 1.1 * float(one["observed"].min())), None)
-        below.set_xlabel(_time_label(fit))
+        if position >= len(shown) - columns:
+            below.set_xlabel(_time_label(fit))
+            below.tick_params(labelbottom=True)
+            style.time_axis(below, "date" in fit.coords, 8 if columns == 1 else 5)
     source = [labels.plain(fit.attrs["source"].replace("\\", "/").rpartition("/")[2])]
     doubts = ["see the fit's warnings"] * bool(fit.attrs["warnings"])
+    source += [f"the first {len(shown)} of {len(quantities)} quantities"] * (shown != quantities)
     return style.finish(figure, [*source, *_estimates(fit), "95% intervals", *doubts], 4)
 
 
 def _curve(above: Axes, below: Axes, fit: xarray.Dataset) -> None:
-    time, mean, low, high = (
-        fit[x].to_numpy() for x in ("time", "fitted", "fitted_lower", "fitted_upper")
-    )
+    time = _times(fit)
+    mean, low, high = (fit[x].to_numpy() for x in ("fitted", "fitted_lower", "fitted_upper"))
     spread = np.hypot(high - mean, style.Z95 * fit["observed_sd"].to_numpy())
     above.plot(time, mean, color=style.BLUE, label="fit")
     style.band(above, time, low, high, style.BLUE, 0.4, "its 95% band")
@@ -54,7 +69,7 @@ def _curve(above: Axes, below: Axes, fit: xarray.Dataset) -> None:
 
 
 def _cycle(above: Axes, below: Axes, fit: xarray.Dataset) -> None:
-    time, trend = fit["time"].to_numpy(), fit["trend"].to_numpy()
+    time, trend = _times(fit), fit["trend"].to_numpy()
     above.plot(time, fit["fitted"], color=style.BLUE, linewidth=0.6, label="trend × cycle")
     style.band(
         above, time, fit["fitted_lower"].to_numpy(), fit["fitted_upper"].to_numpy(), style.BLUE, 0.3
@@ -69,13 +84,17 @@ def _cycle(above: Axes, below: Axes, fit: xarray.Dataset) -> None:
     below.set_ylabel("Ratio to\nthe trend")
 
 
+def _times(fit: xarray.Dataset) -> Array:
+    return fit["date" if "date" in fit.coords else "time"].to_numpy()
+
+
 def _time_label(fit: xarray.Dataset) -> str:
     units = fit["time"].attrs["units"]
     label = labels.axis_label("Time", "t", "" if units == "1" else units, 60)
     if "date" not in fit.coords:
         return label
     first, day = float(fit["time"][0]), fit["date"].dt.strftime("%Y-%m-%d").to_numpy()[0]
-    return f"{label}; $t$ = {labels.number(first)} is {day}"
+    return f"Date ($t$ = {labels.number(first)} on {day})"
 
 
 def _estimates(fit: xarray.Dataset) -> list[str]:

@@ -15,6 +15,7 @@ _ENGINES = {
     "ode": "ODE",
     "sde": "SDE",
     "langevin": "Langevin equation",
+    "binomial": "binomial steps",
     "gillespie": "Gillespie's method",
     "master": "master equation",
     "fokker_planck": "Fokker–Planck equation",
@@ -24,6 +25,12 @@ _ENGINES = {
 def plain(text: str) -> str:
     printable = "".join(c if c.isprintable() else " " for c in text)
     return printable.replace("$", r"\$")
+
+
+def category(text: str, width: int = 22) -> str:
+    """The label of a group or a scenario. A legend would drop one that starts with _."""
+    lines = textwrap.wrap(text, width, max_lines=3, placeholder="…")
+    return "\u200b" * text.startswith("_") + "\n".join(map(plain, lines))
 
 
 def symbol(name: str) -> str:

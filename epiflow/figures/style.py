@@ -8,6 +8,7 @@ import matplotlib
 import numpy as np
 import seaborn
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -24,6 +25,7 @@ DENSITY = "rocket_r"
 Z95 = 1.96
 # Values that span more than this factor are drawn on a log scale.
 LOG_SPAN = 30
+MOST_DISTINCT = 10
 
 # A figure's file name, the figure, and its caption.
 Captioned = tuple[str, Figure, str]
@@ -73,6 +75,28 @@ def wrapped_panels(count: int, most_columns: int = 3, **shared: Any) -> tuple[Fi
 def ordered_colours(count: int) -> list[Any]:
     """Colours that darken in order, so that they also read in grey."""
     return [BLUE] if count == 1 else list(matplotlib.colormaps[HEAT](np.linspace(0.85, 0, count)))
+
+
+def distinct_colours(count: int) -> list[Any]:
+    """For what has no order. There are MOST_DISTINCT."""
+    return seaborn.color_palette("colorblind", MOST_DISTINCT).as_hex()[:count]
+
+
+def time_axis(axes: Axes, is_dated: bool, most_ticks: int = 8) -> None:
+    if is_dated:
+        locator = AutoDateLocator(minticks=max(2, most_ticks // 3), maxticks=most_ticks)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+
+
+def category_ticks(axes: Axes, names: Sequence[str], room: int) -> None:
+    """`room` is about how many letters fit along the axis. Of very many names, some are shown."""
+    places = range(0, len(names), -(-len(names) * 5 // (2 * room)))
+    texts = [labels.category(names[i], max(12, room // len(places) - 2)) for i in places]
+    longest = max(len(line) for text in texts for line in text.split("\n"))
+    slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    axes.set_xticks(places, texts, **slant if (longest + 1) * len(places) > room else {})
+    axes.set_xlim(-0.6, len(names) - 0.4)
 
 
 def finish(figure: Figure, context: Sequence[str], legend_columns: int = 0) -> Figure:

@@ -1,14 +1,17 @@
 """A cube as figures see it: axes to vary, axes held at one value, and labels for both."""
 
+import textwrap
 from dataclasses import dataclass, field, replace
-from typing import Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from epiflow.arrays import Array
 from epiflow.figures import labels
 from epiflow.figures.cube import Cube
-from epiflow.sweep.grid import POINT, known_values
+from epiflow.model.strata import dimension_of
+from epiflow.sweep.grid import POINT, SCENARIO, SWEPT, known_values
 from epiflow.sweep.study import Study
 
 
@@ -17,37 +20,58 @@ class View:
     study: Study
     cube: Cube
     held: dict[str, float] = field(default_factory=dict)
+    # The label that each scenario or stratum is held at.
+    chosen: dict[str, str] = field(default_factory=dict)
+    # Variables that are read with their sign changed, each with what it is then called.
+    negated: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, study: Study, cube: Cube) -> Self:
         single = {name: values[0] for name, values in study.grid.axes.items() if len(values) == 1}
+        single.pop(SCENARIO if study.grid.scenarios else "", None)
         chosen = {study.model.parameter_named(k): v for k, v in study.config.figures.at.items()}
         return cls(study, cube).at(**(single | chosen))
 
     def __getitem__(self, name: str) -> Array:
         """A variable's values, with its axes first and in the order of `axes`."""
-        return self.cube[name].read(self.axes)
+        values = self.cube[name].read(self.axes)
+        return 0 - values if name in self.negated else values
 
     @property
     def axes(self) -> list[str]:
         """The axes that still vary: the one that goes across, the one that goes up, the rest."""
         options, grid = self.study.config.figures, self.study.grid.axes
-        free = sorted((name for name in grid if name not in self.held), key=lambda n: -len(grid[n]))
+        numeric = list(grid)[: -1 if self.study.grid.scenarios else None]
+        free = sorted((x for x in numeric if x not in self.held), key=lambda x: -len(grid[x]))
         chosen = [x and self.study.model.parameter_named(x) for x in (options.x, options.y)]
         rest = [name for name in free if name not in chosen]
         leading = [name if name in free else rest.pop(0) for name in chosen if name in free or rest]
         return [*leading, *rest]
 
     @property
+    def has_scenarios(self) -> bool:
+        """Whether they still vary."""
+        return bool(self.study.grid.scenarios) and SCENARIO not in self.chosen
+
+    @cached_property
     def parameters(self) -> dict[str, float]:
         """Those that have one value throughout the view."""
         grid, held = self.study.grid, dict(self.held)
         if POINT in held:
-            held |= {name: float(x[int(held[POINT])]) for name, x in grid.varied.items()}
-        return known_values(self.study.model, self._given | held, grid.varied.keys() - held)
+            held |= {name: float(x.flat[int(held[POINT])]) for name, x in grid.varied.items()}
+        unknown = grid.varied.keys() - held
+        if self.has_scenarios:
+            unknown |= {name for changes in grid.changes for name in changes}
+        elif grid.scenarios:
+            changes = grid.changes[grid.scenarios.index(self.chosen[SCENARIO])]
+            swept = {SWEPT + name: x for name, x in held.items()}
+            return known_values(
+                self.study.model, {**grid.fixed, **held, **swept, **changes}, unknown
+            )
+        return known_values(self.study.model, {**grid.fixed, **held}, unknown)
 
     @property
-    def _given(self) -> dict[str, float | str]:
+    def _typed(self) -> dict[str, Any]:
         given = self.study.config.parameters
         return {self.study.model.parameter_named(name): value for name, value in given.items()}
 
@@ -70,7 +94,7 @@ class View:
 
     def keeping(self, *axes: str) -> Self:
         """Hold every other axis at the value nearest the model's default."""
-        defaults = known_values(self.study.model, self._given | self.held)
+        defaults = known_values(self.study.model, {**self.study.grid.fixed, **self.held})
         return self.at(**{name: defaults.get(name, 0) for name in self.axes if name not in axes})
 
     def along(self, axis: str | None, most: int) -> list[Self]:
@@ -81,9 +105,35 @@ class View:
         picks = np.unique(np.linspace(0, len(values) - 1, min(most, len(values))).round())
         return [self.at(**{axis: values[int(i)]}) for i in picks]
 
+    def each(self, dimension: str) -> list[tuple[str, Self]]:
+        """The label of each scenario or group, and the view that is held there."""
+        return [
+            (
+                label,
+                replace(
+                    self,
+                    cube=self.cube.isel(**{dimension: i}),
+                    chosen=self.chosen | {dimension: label},
+                ),
+            )
+            for i, label in enumerate(self.cube.file[dimension][:].tolist())
+        ]
+
+    def strata(self, name: str) -> list[str]:
+        """Those that a variable still runs along."""
+        known = {dimension_of(axis) for axes in self.study.strata.values() for axis in axes}
+        return [x for x in self.cube[name].dims if x in known]
+
+    def times(self) -> Array:
+        """As dates, if the model has a calendar."""
+        calendar = self.study.model.scope.calendar
+        return calendar.dates(self["time"]) if calendar.origin else self["time"]
+
     def label(self, name: str, width: int = 42) -> str:
         attributes = self.cube[name].attrs
         description, symbol = attributes["long_name"], attributes.get("symbol", "")
+        if name in self.negated:
+            description, symbol = self.negated[name], ""
         if self._is_described(symbol):
             symbol = ""
         return labels.axis_label(description, symbol, self.units(name), width)
@@ -103,7 +153,8 @@ class View:
         known = self.study.labels
         if name not in known or not labels.is_code(name) or known[name].description == name:
             return False
-        return sum(x.description == known[name].description for x in known.values()) == 1
+        twins = [x for x in known if known[x].description == known[name].description]
+        return sum("[" not in x for x in twins) <= 1
 
     def units(self, name: str) -> str:
         units = self.cube[name].attrs["units"]
@@ -114,19 +165,22 @@ class View:
         parts, known = [], self.parameters
         for name in filter(None, names):
             _, units, symbol = self.study.labels[name]
-            if name in known:
+            if name in self.held:
+                value = labels.number(self.held[name], 5) + labels.after_number(
+                    units, self.held[name]
+                )
+            elif name in known:
                 value = labels.number(known[name], 5) + labels.after_number(units, known[name])
             else:
-                value = labels.plain(str(self._given[name]))
+                value = labels.plain(textwrap.shorten(str(self._typed[name]), 60, placeholder=" …"))
             parts.append(f"{labels.symbol(symbol)} = {value}")
         return ", ".join(parts)
 
     def context(self, *also: str) -> list[str]:
         """What a reader needs to know to reproduce the figure, phrase by phrase."""
         study, task = self.study, self.study.task
-        phrases = [
-            self.setting(name) for name in dict.fromkeys([*also, *study.grid.fixed, *self.held])
-        ]
+        phrases = [self.setting(name) for name in dict.fromkeys([*also, *self._typed, *self.held])]
+        phrases += [labels.plain(f"{name}: {label}") for name, label in self.chosen.items()]
         if study.engine.white_noise and task.system.white:
             phrases.append("Itô" if task.calculus == "ito" else "Stratonovich")
         if study.engine_name not in ("ode", "sde"):

@@ -99,7 +99,7 @@ def parse_numbers(
 def _value(text: str, mark: str) -> float | None:
     whole = rf"(\d*|[1-9]\d{{0,2}}([{_OTHER[mark]}]\d{{3}})+)"
     if not re.fullmatch(
-        rf"[-+]?(?=[{mark}]?\d){whole}([{mark}]\d*)?(e[-+]?\d{{1,2}})?", text, re.ASCII
+        rf"[-+]?(?=[{mark}]?\d){whole}([{mark}]\d*)?(e(-\d{{3}}|[-+]?0?\d{{1,2}}))?", text, re.ASCII
     ):
         return None
     return float(text.replace(_OTHER[mark], "").replace(mark, "."))

@@ -7,7 +7,7 @@ import itertools
 import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -55,6 +55,26 @@ def find_column(header: Row, name: str) -> int:
     if len(found) > 1:
         raise EpiflowError(f"line {header.line} has two columns named {name!r}; rename one")
     return found[0]
+
+
+def rows_where(header: Row, rows: list[Row], wanted: Mapping[str, Sequence[str]]) -> list[Row]:
+    """Those that have one of the wanted values in each of these columns."""
+    for name, values in wanted.items():
+        column = find_column(header, name)
+        present = {cell: _comparable(cell) for cell in {row.cell(column) for row in rows}}
+        for value in values:
+            if _comparable(value) not in present.values():
+                raise EpiflowError(unknown(f"value of {name}", value, sorted(present))[:400])
+        accepted = set(map(_comparable, values))
+        rows = [row for row in rows if present[row.cell(column)] in accepted]
+    return rows
+
+
+def _comparable(text: str) -> str | float:
+    try:
+        return float(text) if text[-1:].isdigit() else folded(text)
+    except ValueError:
+        return folded(text)
 
 
 def read_table(

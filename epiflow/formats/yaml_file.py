@@ -74,6 +74,8 @@ def parse_yaml(text: str) -> Any:
 
 def _cure(text: str) -> str:
     cure = "check the indentation and brackets, and put quotes around text that holds ': ' or ' #'"
+    if found := re.search(r"[{,] *(?:\w+: *)?([^{}\n,:'\"]*\w\[[^]\n]*])", text):
+        cure = f"inside {{...}}, put quotes around whatever holds a label: '{found[1]}'; or {cure}"
     if tab := re.search(r"^ *\t", text, re.MULTILINE):
         line = text.count("\n", 0, tab.start()) + 1
         cure = f"replace the tab on line {line} with spaces, or {cure}"

@@ -1,16 +1,22 @@
 """From a table, long or wide, to one count per period for each column that is wanted."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
+from typing import Self
 
 from epiflow.errors import EpiflowError, located, unknown
 from epiflow.formats.dates import is_date
+from epiflow.formats.group_tables import label_places
+from epiflow.formats.groups import Groups as Labels
+from epiflow.formats.groups import listing
 from epiflow.formats.numbers import Marks, parse_counts
 from epiflow.formats.periods import Hints, Period, Timeline, is_period, read_timeline
-from epiflow.formats.tables import Row, find_column, folded, read_table
+from epiflow.formats.sheet import Sheet
+from epiflow.formats.tables import Row, find_column, folded, read_table, rows_where
 from epiflow.inference.case_layout import (
     check_no_overlap,
     check_no_wrap,
@@ -61,6 +67,35 @@ class CaseFile:
         # Where each period that says so starts, by its end.
         self.starts = {x.end: x.start for x in periods.values() if x.start is not None}
         self._labels = {x.end: text.replace(" to ", "/") for text, x in periods.items()}
+
+    def narrowed(self, where: Mapping[str, Sequence[str]]) -> Self:
+        """With only these of its rows. Its doubts and what it leaves out are shared."""
+        part = copy.copy(self)
+        part._rows = rows_where(self._header, self._rows, where)
+        return part
+
+    def groups(
+        self, strata: Sequence[Labels], by: Sequence[str]
+    ) -> dict[int, dict[str, list[str]]]:
+        """For each group that has rows, by its place among all: the `where` that keeps them."""
+        sheet = Sheet([self._header, *self._rows], True, None)
+        columns = sheet.label_columns(strata, by, self._time_columns)
+        if columns is None:
+            wanted = " and ".join(f"{x.name} ({listing(x.labels)})" for x in strata)
+            raise EpiflowError(
+                f"none of the columns {listing(self._header.cells)} holds the labels of {wanted}; "
+                "name it under `by`, or match the sum over groups"
+            )
+        try:
+            places = label_places(sheet, self._rows, columns, strata, whole=False)
+        except EpiflowError as error:
+            raise EpiflowError(f"{error.problem}, or leave rows out with `where`") from None
+        found: dict[int, dict[str, list[str]]] = {}
+        for place, row in zip(places.tolist(), self._rows, strict=True):
+            for i in columns:
+                texts = found.setdefault(place, {}).setdefault(self._header.cells[i], [])
+                texts += [row.cell(i)] * (row.cell(i) not in texts)
+        return dict(sorted(found.items()))
 
     def counts(self, name: str, are_new: bool) -> Counts:
         """Of a column, or of a sum such as `recovered + dead`. They `are_new` in each period."""
@@ -201,22 +236,7 @@ class CaseFile:
         return kept
 
     def _selected(self, rows: list[Row]) -> list[Row]:
-        before = len(rows)
-        for name, wanted in self._options.where.items():
-            column = find_column(self._header, name)
-            present = {cell: _comparable(cell) for cell in {row.cell(column) for row in rows}}
-            for value in wanted:
-                if _comparable(value) not in present.values():
-                    raise EpiflowError(unknown(f"value of {name}", value, sorted(present))[:400])
-            accepted = set(map(_comparable, wanted))
-            rows = [row for row in rows if present[row.cell(column)] in accepted]
-        if len(rows) < before:
-            self.left_out.append(f"rows that `where` does not keep: {before - len(rows):,}")
-        return rows
-
-
-def _comparable(text: str) -> str | float:
-    try:
-        return float(text) if text[-1:].isdigit() else folded(text)
-    except ValueError:
-        return folded(text)
+        kept = rows_where(self._header, rows, self._options.where)
+        if len(kept) < len(rows):
+            self.left_out.append(f"rows that `where` does not keep: {len(rows) - len(kept):,}")
+        return kept

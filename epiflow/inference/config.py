@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from epiflow.model.schema import Formula
+from epiflow.model.schema import Setting
 from epiflow.model.validation import (
     Count,
     Interval,
@@ -51,7 +51,8 @@ class DataOptions(Schema):
     where: dict[Text, Texts] = {}
     """Keep the rows that have this value, or one of these, in each of these columns."""
     origin: Text | None = None
-    """The date of t = 0. By default the start of the first report, or 0 for plain times."""
+    """The date of t = 0. By default the model's, or else the start of the first report, or
+    0 for plain times."""
     since: Text | None = None
     """The first date to use. By default the origin."""
     until: Text | None = None
@@ -98,6 +99,11 @@ class Match(Schema):
     `incidence` compares its growth over each reporting interval."""
     cumulative: bool = False
     """For `incidence`: the column is a running total, so take its differences."""
+    by: Texts | None = _unless_absent()
+    """For a quantity over strata: the column of labels for each. By default the one that bears the
+    stratum's name or holds its labels. Groups without rows are not matched."""
+    where: dict[Text, Texts] | None = _unless_absent()
+    """Narrows the rows that `data.where` keeps, for this quantity alone."""
 
 
 class Synthetic(Schema):
@@ -128,7 +134,7 @@ class FitConfig(Schema):
     """For each compartment, transition or expression in them: its counts."""
     estimate: dict[Name, Interval] = Field({}, max_length=16)
     """[low, high] for each parameter to estimate."""
-    parameters: dict[Name, Formula] = {}
+    parameters: dict[Name, Setting] = {}
     """Fixed values, as in a study."""
     likelihood: Literal["normal", "poisson", "negative_binomial"] = "normal"
     """`normal` is least squares. Each column gets a variance, or a shape k, of its own."""

@@ -10,9 +10,11 @@ from pathlib import Path
 
 from epiflow.errors import EpiflowError, located
 from epiflow.formats.calendar_words import words
+from epiflow.formats.groups import listing
 from epiflow.formats.periods import DAYS_IN
 from epiflow.inference.cases import CaseFile
 from epiflow.inference.config import DataOptions, Match
+from epiflow.inference.matching import Quantity, rows_of
 from epiflow.inference.readback import readback
 from epiflow.inference.reports import Report, reports_of, usual_gap
 from epiflow.inference.tallies import total
@@ -35,24 +37,30 @@ class Observations:
 def read_observations(
     path: Path,
     options: DataOptions,
-    match: Mapping[str, Match],
+    quantities: Mapping[str, Quantity],
     model_days: float | None,
-    running_totals: set[str],
     has_units: bool = True,
+    start: float = 0.0,
+    model_origin: str | None = None,
 ) -> Observations:
     """`model_days` is the length of the model's unit of time, which is a day unless it `has_units`.
 
-    `running_totals` are the keys of `match` that can only grow."""
+    Reports before `start` on the model's clock are left out."""
     with located(source=str(path)):
-        file = CaseFile(path, options, [name for x in match.values() for name in x.column])
-        found = {}
-        for key, how in match.items():
+        file = CaseFile(path, options, [name for x in quantities.values() for name in x.how.column])
+        found, match, unmatched = {}, {}, []
+        for quantity in quantities.values():
+            how = quantity.how
             are_new = how.kind == "incidence" and not how.cumulative
-            counts = total([file.counts(name, are_new) for name in how.column])
-            found[key] = reports_of(counts, how, options, file)
-            if are_new:
-                file.doubts += _doubts(found[key], how, options, file)
+            for key, part in rows_of(quantity, file):
+                counts = total([part.counts(name, are_new) for name in how.column])
+                found[key], match[key] = reports_of(counts, how, options, part), quantity
+                if are_new:
+                    file.doubts += _doubts(found[key], how, options, part)
+            unmatched += [name for name in quantity.expressions if name not in found]
     limits, is_dated = {}, file.timeline.is_dated
+    if model_origin and is_dated:
+        limits["origin"] = float(date.fromisoformat(model_origin).toordinal())
     for key in ("origin", "since", "until"):
         if (text := getattr(options, key)) is not None:
             with located("data", key):
@@ -62,33 +70,35 @@ def read_observations(
     since, until = limits.get("since", -1e300), limits.get("until", 1e300)
     # Blank cells count here, so that one in the first row does not move t = 0.
     first = min((x.start for each in found.values() for x in each if x.end >= since), default=1)
-    origin = limits.get("origin", first if is_dated else 0)
-    reports, notes, summary = {}, [], []
-    for key, how in match.items():
-        is_total = key in running_totals and how.kind == "level"
-        used = [x for x in found[key] if since <= x.end <= until and x.start >= origin]
+    origin = limits.get("origin", first - start * unit if is_dated else 0)
+    begin, reports, summary = origin + start * unit, {}, []
+    notes = [f"there are no counts for {listing(unmatched)}"] * bool(unmatched)
+    for key, (how, strata, _, is_total) in match.items():
+        is_total &= how.kind == "level"
+        name = " + ".join(how.column) + f" of {key}" * bool(strata or how.where)
+        used = [x for x in found[key] if since <= x.end <= until and x.start >= begin]
         with located("match", key):
             reports[key], remarks = _vetted(used, how, is_total, file)
-        cut = [x for x in found[key] if x.start < origin <= x.end and x.end - x.start > 1]
+        cut = [x for x in found[key] if x.start < begin <= x.end and x.end - x.start > 1]
         if cut and not file.starts:
             remarks.append(
                 "the report that starts before t = 0 is left out; if dates mark the start of "
                 "each report, set `dated: start`"
             )
-        elif cut and cut[0].end > origin:
+        elif cut and cut[0].end > begin:
             remarks.append(
                 f"{file.shown(cut[0].end)} starts before t = 0 and is left out; to keep it, set "
                 f"`origin: {date.fromordinal(int(cut[0].start))}`"
             )
-        earlier = [x.cases for x in found[key] if x.end <= origin and not isnan(x.cases)]
+        earlier = [x.cases for x in found[key] if x.end <= begin and not isnan(x.cases)]
         if is_total and earlier and earlier[-1]:
-            later = [x for x in reports[key] if x.end > origin]
+            later = [x for x in reports[key] if x.end > begin]
             reports[key] = [x._replace(cases=max(x.cases - earlier[-1], 0)) for x in later]
             remarks.append(
                 f"the total at t = 0, {earlier[-1]:g}, is subtracted, as the model's is 0"
             )
-        notes += [f"{' + '.join(how.column)}: {remark}" for remark in remarks]
-        summary += readback(" + ".join(how.column), found[key], used, reports[key], options, file)
+        notes += [f"{name}: {remark}" for remark in remarks]
+        summary += readback(name, found[key], used, reports[key], options, file)
     on_clock = {
         key: [Report((start - origin) / unit, (end - origin) / unit, n) for start, end, n in found]
         for key, found in reports.items()

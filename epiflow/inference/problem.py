@@ -15,15 +15,17 @@ from epiflow.engines.task import Task
 from epiflow.engines.work_space import layout_of
 from epiflow.errors import EpiflowError, located
 from epiflow.files import digest, find_file
-from epiflow.formats.periods import DAYS_IN
 from epiflow.inference.config import FitConfig
+from epiflow.inference.matching import quantities
 from epiflow.inference.observations import Observations, read_observations
 from epiflow.inference.reports import Report
 from epiflow.inference.scales import nears_zero
 from epiflow.measures.clock import Clock
 from epiflow.measures.series import Series
+from epiflow.model.calendar import days_in, written_date
 from epiflow.model.definition import Model
 from epiflow.model.expression import TIME, names
+from epiflow.model.schema import Time
 from epiflow.model.thresholds import sides
 from epiflow.sweep.clock_and_measures import resolve_clock
 from epiflow.sweep.grid import Grid
@@ -33,7 +35,6 @@ REVISION = "eb1d543c0065f5d36c73be63a6e4fc09"
 CYCLE = "counts"
 # A rate times the step, up to which revision 1 of `ode` kept up.
 _STIFF = 2500
-_DAYS = {"": 1.0, "d": 1.0, **DAYS_IN}
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Problem:
 
     @classmethod
     def load(cls, config: FitConfig, model: Model | None, folders: Sequence[Path]) -> Self:
+        model = model and _adapted(model, config)
         problem = cls(config, model, _observations(config, model, folders))
         problem._check()
         return problem
@@ -57,18 +59,18 @@ class Problem:
     @cached_property
     def task(self) -> Task:
         assert self.model
-        expressions = {}
-        for formula in self.config.match:
-            with located("match", formula):
-                expressions[formula] = self.model.scope.observable(formula)
-        stop = max(reports[-1].end for reports in self.observations.reports.values())
+        known, start = quantities(self.config.match, self.model).values(), self.model.scope.start
+        expressions = {k: x for one in known for k, x in one.expressions.items()}
+        expressions = {name: expressions[name] for name in self.observations.reports}
+        stop = max(reports[-1].end for reports in self.observations.reports.values()) - start
         system, time = self.model.system, self.model.file.time
         # Steps adapt, and end wherever time matters. Only along a threshold does their limit count.
         step = min(time.step or stop, stop / 20)
-        if any(sides(rate, [*system.initial, *system.flows]) for rate in system.rates):
-            whole = time.model_copy(update={"stop": time.stop or stop, "burn_in": 0})
-            step = min(step, resolve_clock(whole, sampling=False).step)
-        clock = Clock(stop, step, 0.0)
+        moving = frozenset([*system.initial, *system.flows])
+        if any(sides(rate, moving) for rate in system.rates):
+            whole = time.model_copy(update={"stop": time.stop or start + stop, "burn_in": None})
+            step = min(step, resolve_clock(whole, self.model.scope.calendar, sampling=False).step)
+        clock = Clock(stop, step, 0.0, start=start)
         revision = ENGINES["ode"].revision
         return Task(self.model.system, "ode", revision, "ito", 0, clock, {}, Series(expressions, 0))
 
@@ -94,7 +96,7 @@ class Problem:
     def to_request(self) -> dict[str, Any]:
         return {
             "config": self.config.model_dump(mode="json", exclude_unset=True, by_alias=True),
-            "model": self.model and [self.model.text, self.model.source],
+            "model": self.model and [self.model.text, self.model.source, self.model.data],
             "observations": asdict(self.observations),
         }
 
@@ -102,10 +104,9 @@ class Problem:
     def from_request(cls, data: dict[str, Any]) -> Self:
         seen = data["observations"]
         reports = {key: [Report(*x) for x in found] for key, found in seen["reports"].items()}
-        model = data["model"] and Model.from_text(*data["model"])
-        return cls(
-            FitConfig.check(data["config"]), model, Observations(**seen | {"reports": reports})
-        )
+        config = FitConfig.check(data["config"])
+        model = data["model"] and _adapted(Model.from_text(*data["model"]), config)
+        return cls(config, model, Observations(**seen | {"reports": reports}))
 
     @property
     def _near_zero(self) -> list[str]:
@@ -136,16 +137,20 @@ class Problem:
             if len(reports) < 21:
                 raise EpiflowError("a cycle needs three weeks of daily counts or more", "data")
             return
+        self.model.check_span(self.task.clock.start + self.task.clock.stop)
+        if reason := ode.ENGINE.objection(Survey(self.task, self.ranges.values)):
+            raise EpiflowError(f"a fit cannot solve this model: {reason}", "model")
         compared = [*self.task.sampled.values(), *self.ranges.fixed.values()]
         if idle := self.ranges.varied.keys() - self.model.in_effect(*compared, calm=True):
             raise EpiflowError(
                 f"{min(idle)} has no effect on the noise-free solution; remove it", "estimate"
             )
-        data, rates = self.config.data, self.model.system.rates
+        data, system = self.config.data, self.model.system
+        rates = [*system.rates, *(event.gauge for event in system.events)]
         if (
             data
             and data.since
-            and not data.origin
+            and not (data.origin or self.model.file.time.origin)
             and self.observations.origin
             and TIME in names(*rates)
         ):
@@ -165,15 +170,25 @@ class Problem:
                     )
 
 
+def _adapted(model: Model, config: FitConfig) -> Model:
+    fixed = ((("parameters", name), value) for name, value in config.parameters.items())
+    return model.adapted(
+        Time(), [*fixed, *((("estimate", name), None) for name in config.estimate)]
+    )
+
+
 def _observations(config: FitConfig, model: Model | None, folders: Sequence[Path]) -> Observations:
+    start = model.scope.start if model else 0.0
     if synthetic := config.synthetic:
-        ends = (synthetic.every * np.arange(1.0, synthetic.reports + 1)).tolist()
+        ends = (start + synthetic.every * np.arange(1.0, synthetic.reports + 1)).tolist()
         return Observations(
             {
-                key: [
-                    Report(end - synthetic.every * (x.kind == "incidence"), end, 0) for end in ends
+                name: [
+                    Report(end - synthetic.every * (x.how.kind == "incidence"), end, 0)
+                    for end in ends
                 ]
-                for key, x in config.match.items()
+                for x in quantities(config.match, model).values()
+                for name in x.expressions
             }
         )
     assert config.data
@@ -185,10 +200,17 @@ def _observations(config: FitConfig, model: Model | None, folders: Sequence[Path
     for key, how in match.items():
         if how.cumulative and how.kind != "incidence":
             raise EpiflowError("`cumulative` goes with `as: incidence`; add that", "match", key)
-    units = model.file.time.units.lower().removesuffix("s") if model else ""
-    totals = set(model.file.transitions if model else ())
+    options, time = config.data, model.file.time if model else Time()
+    if time.origin and options.origin and str(written_date(options.origin)) != time.origin:
+        raise EpiflowError(f"the model's t = 0 is {time.origin}; remove this", "data", "origin")
     seen = read_observations(
-        path, config.data, match, _DAYS.get(units), totals, bool(units) or not model
+        path,
+        options,
+        quantities(match, model),
+        days_in(time.units),
+        bool(time.units) or not model,
+        start,
+        time.origin,
     )
     if config.cycle:
         daily = [x for x in seen.reports[CYCLE] if x.end - x.start <= 1]

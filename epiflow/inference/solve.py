@@ -10,6 +10,7 @@ import numpy as np
 import xarray
 
 from epiflow.arrays import Array
+from epiflow.collect.model_tables import table_digests
 from epiflow.engines import kernel_driver, ode
 from epiflow.engines.base import Block
 from epiflow.formats.netcdf import FORMAT_VERSION
@@ -17,6 +18,7 @@ from epiflow.inference import cycle, magnitudes
 from epiflow.inference.diagnosis import doubts
 from epiflow.inference.estimation import Estimator, Optimum
 from epiflow.inference.likelihoods import LIKELIHOODS
+from epiflow.inference.matching import quantities
 from epiflow.inference.problem import CYCLE, Problem
 from epiflow.measures.base import Label, Records
 from epiflow.measures.smoothing import running_median
@@ -36,6 +38,13 @@ def solve(problem: Problem) -> xarray.Dataset:
     with np.errstate(all="ignore"):
         result = _model_fit(problem) if problem.model else _cycle_fit(problem)
     seen, config = problem.observations, problem.config
+    if problem.model:
+        known = quantities(config.match, problem.model)
+        keys = {name: key for key, x in known.items() for name in x.expressions}
+        if keys.keys() != known.keys():
+            result.coords["match"] = "quantity", [keys[name] for name in seen.reports]
+        if problem.model.data:
+            result.attrs["tables"] = json.dumps(table_digests(problem.model), ensure_ascii=False)
     if seen.origin:
         hours = (24 * seen.days_per_unit * result["time"].to_numpy()).round().astype("m8[h]")
         result.coords["date"] = "time", (np.datetime64(seen.origin) + hours).astype("M8[s]")
@@ -62,11 +71,12 @@ def _model_fit(problem: Problem) -> xarray.Dataset:
     sizes = [len(found) for found in reports.values()]
     quantity = np.repeat(np.arange(len(sizes)), sizes)
     times = np.union1d(start, end)
+    since_start = np.maximum(times - problem.task.clock.start, 0)
     first, last = np.searchsorted(times, start), np.searchsorted(times, end)
 
     def observe(values: Array) -> Records:
         return kernel_driver.observe(
-            problem.task, problem.ranges.rows_at(values), times, ode.SCHEME
+            problem.task, problem.ranges.rows_at(values), since_start, ode.SCHEME
         )
 
     def predict(values: Array) -> Array:
@@ -76,7 +86,7 @@ def _model_fit(problem: Problem) -> xarray.Dataset:
     columns = [slice(*pair) for pair in pairwise(accumulate(sizes, initial=0))]
     bounds = np.array(list(problem.ranges.axes.values()))
     estimator = Estimator(predict, counts, columns, LIKELIHOODS[config.likelihood], bounds)
-    entries = {name: model.file.parameters[name] for name in problem.ranges.axes}
+    entries = {name: model.entry(name) for name in problem.ranges.axes}
     labels = {name: Label(x.description, x.units, x.label or name) for name, x in entries.items()}
     truth = {}
     if synthetic := config.synthetic:
@@ -90,7 +100,7 @@ def _model_fit(problem: Problem) -> xarray.Dataset:
     result["time"].attrs["units"] = model.file.time.units or "1"
     best = result["estimate"].to_numpy()[None]
     records, [row] = observe(best), problem.ranges.rows_at(best)
-    for name, check in ode.ENGINE.checks.items():
+    for name, check in ode.ENGINE.checks_of(problem.task).items():
         if records[f"check/{name}"].any():
             cause = ode.ENGINE.explain(problem.task, row, Block(0, 1), name)
             result.attrs["warnings"].append(f"at the estimate, {cause or check.warning}")
@@ -117,7 +127,7 @@ def _result(
     estimator: Estimator,
     optima: Sequence[Optimum],
     labels: Mapping[str, Label],
-    quantities: list[str],
+    matched: list[str],
     times: Array,
     unit: Array | float = 1.0,
 ) -> xarray.Dataset:
@@ -130,7 +140,7 @@ def _result(
     ]
     variables: dict[str, Any] = {}
     for (name, description), values in zip(_CURVES.items(), curves, strict=True):
-        table = np.full((len(quantities), len(time)), np.nan)
+        table = np.full((len(matched), len(time)), np.nan)
         for row, column in zip(table, estimator.columns, strict=True):
             row[np.searchsorted(time, times[column])] = (values * unit)[column]
         variables[name] = ("quantity", "time"), table, {"long_name": description}
@@ -150,10 +160,10 @@ def _result(
     coordinates: dict[str, Any] = {
         "parameter": list(labels),
         "parameter_units": ("parameter", [label.units for label in labels.values()]),
-        "quantity": quantities,
+        "quantity": matched,
         "time": ("time", time, {"long_name": "Time"}),
     }
-    warnings = list(doubts(estimator, optima, intervals, list(labels), quantities))
+    warnings = list(doubts(estimator, optima, intervals, list(labels), matched))
     return xarray.Dataset(
         variables, coordinates, {"log_likelihood": best.log_likelihood, "warnings": warnings}
     )

@@ -63,8 +63,7 @@ class Ensemble:
         return deviation / np.sqrt(runs) if self.sampled else 0 * deviation
 
     def time(self) -> Variable:
-        times = self.clock.times(0, self.clock.samples)
-        return Variable("time", ("time",), times, self.labels[TIME])
+        return Variable("time", ("time",), self.clock.calendar_times(), self.labels[TIME])
 
     def group_sizes(self) -> Array:
         return np.bincount(np.arange(sum(self.counts)) % GROUPS)

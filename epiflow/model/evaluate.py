@@ -1,5 +1,6 @@
 """The value of an expression, over NumPy arrays."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -7,10 +8,49 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epiflow.arrays import Array
-from epiflow.model.expression import Call, Expression
+from epiflow.model.expression import (
+    LOCATE,
+    LOOKUP,
+    PRODUCT,
+    RADIUS,
+    ROW,
+    Call,
+    Expression,
+    Numbers,
+    once_per_product,
+)
 from epiflow.model.quotients import UNLESS_EMPTY
 
+
+def _product(matrix: Array, *operands: Array) -> Array:
+    """Column by column, since a library's order of summing depends on the operands' shape."""
+    shape = np.broadcast_shapes(*{np.shape(x) for x in operands})
+    total = np.zeros((len(matrix), *shape))
+    for column, x in zip(matrix.T, operands, strict=True):
+        total += column.reshape(-1, *[1] * len(shape)) * x
+    return total
+
+
+def spectral_radius(matrix: Array) -> float:
+    """Rounded, so that its last bits cannot differ between machines."""
+    if not np.isfinite(matrix).all():
+        return math.nan
+    return float(f"{np.abs(np.linalg.eigvals(matrix)).max():.12g}")
+
+
+def _radius(*elements: Array) -> Array:
+    size, shape = math.isqrt(len(elements)), np.broadcast_shapes(*{x.shape for x in elements})
+    spread = [np.broadcast_to(x, shape) for x in elements]
+    matrices = (np.reshape([x[i] for x in spread], (size, size)) for i in np.ndindex(shape))
+    return np.reshape([spectral_radius(x) for x in matrices], shape)
+
+
 FUNCTIONS: dict[str, Callable[..., Any]] = {
+    PRODUCT: _product,
+    ROW: lambda product, index: product[int(index)],
+    LOCATE: lambda numbers, x: np.searchsorted(numbers, x, "right"),
+    LOOKUP: lambda numbers, index: numbers[index.astype(int)],
+    RADIUS: _radius,
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,
@@ -39,8 +79,14 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 def evaluate(expression: Expression, values: Mapping[str, ArrayLike]) -> Array:
     """Evaluate with broadcasting. Undefined results are NaN or infinite, never exceptions."""
+    return evaluating(values)(expression)
 
+
+def evaluating(values: Mapping[str, ArrayLike]) -> Callable[[Expression], Array]:
+    @once_per_product
     def visit(node: Expression) -> Array:
+        if isinstance(node, Numbers):
+            return node.array
         if isinstance(node, Call):
             result = FUNCTIONS[node.function](*map(visit, node.arguments))
         else:
@@ -48,5 +94,4 @@ def evaluate(expression: Expression, values: Mapping[str, ArrayLike]) -> Array:
         # One memory layout means one NumPy code path, and the same last bit in every batch.
         return np.asarray(result, dtype=np.float64, order="C")
 
-    with np.errstate(all="ignore"):
-        return visit(expression)
+    return np.errstate(all="ignore")(visit)

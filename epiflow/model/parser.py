@@ -10,12 +10,28 @@ from functools import lru_cache, reduce
 
 from epiflow.errors import EpiflowError, unknown
 from epiflow.model.evaluate import evaluate
-from epiflow.model.expression import MAX_DEPTH, TIME, Call, Expression, call, check_size
+from epiflow.model.expression import (
+    MAX_DEPTH,
+    RADIUS,
+    TIME,
+    Call,
+    Expression,
+    call,
+    calls,
+    check_size,
+)
 from epiflow.model.slips import refuse_misreadings, slip_in
 
 MAX_LENGTH = 10_000
 KEYWORDS = frozenset({"if", "else", "and", "or", "not"})
 
+# These functions need to know a model's strata or calendar, and `formulas.py` writes them out.
+SELECT, TIMES_MATRIX, QUOTED = "select", "@", "quoted"
+OF_A_MODEL = frozenset(
+    {SELECT, TIMES_MATRIX, QUOTED, RADIUS, "sum", "next", "other", "transpose", "date"}
+)
+
+_IN_QUOTES = re.compile(r""""[^"]*"|(?<![\w)\]])'[^']*'""")
 # Names are disguised before parsing, so that `lambda` and `in` are as ordinary as `beta`.
 _DISGUISE = "_name_"
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
@@ -45,6 +61,18 @@ def _pulse(start: Expression, width: Expression) -> Expression:
     return call("mul", call("le", start, TIME), call("lt", TIME, call("add", start, width)))
 
 
+def rounded(x: Expression) -> Expression:
+    """Halves go up."""
+    return call("floor", call("add", x, 0.5))
+
+
+def quoted_text(node: Expression) -> str | None:
+    match node:
+        case Call("quoted", (Call(text, ()),)):
+            return text[1:]
+    return None
+
+
 _Builder = Callable[..., Expression]
 
 
@@ -62,6 +90,7 @@ _OPERATORS: dict[type[ast.AST], _Builder] = {
     ast.Mult: _plain("mul"),
     ast.Div: _plain("div"),
     ast.Pow: _plain("pow"),
+    ast.MatMult: lambda a, b: call(TIMES_MATRIX, a, b),
     ast.FloorDiv: _floor_divide,
     ast.Mod: lambda a, b: call("sub", a, call("mul", b, _floor_divide(a, b))),
     ast.UAdd: lambda x: x,
@@ -80,6 +109,7 @@ _OPERATORS: dict[type[ast.AST], _Builder] = {
 _OF_ONE_ARGUMENT = (
     *("exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "tanh", "floor"),
     *("final", "peak", "peak_time", "first_time", "average"),
+    *(RADIUS, "transpose"),
 )
 # Each function's arguments, as error messages show them, and how to build it.
 FUNCTIONS: dict[str, tuple[str, _Builder]] = {
@@ -89,6 +119,11 @@ FUNCTIONS: dict[str, tuple[str, _Builder]] = {
     "log10": ("x", lambda x: call("div", call("log", x), math.log(10))),
     "min": ("a, b, ...", _chained("min")),
     "max": ("a, b, ...", _chained("max")),
+    "round": ("x", rounded),
+    "sum": ("x, strata...", _plain("sum")),
+    "next": ("x, stratum", _plain("next")),
+    "other": ("x, stratum", _plain("other")),
+    "date": ('"2020-03-23"', _plain("date")),
     "pulse": ("start, width", _pulse),
     "at": ("x, time", _plain("at")),
 }
@@ -113,9 +148,15 @@ def _parse(text: str) -> Expression:
             f"the expression is longer than the limit of {MAX_LENGTH:,} characters; "
             "name its parts under `define`"
         )
-    if re.search(r"[\^²³]", text):
+    # What is in quotes is a label or a date, and is kept exactly as it was typed.
+    quotes = [x[1:-1] for x in _IN_QUOTES.findall(text)]
+    numbers = iter(range(len(quotes)))
+    source = _IN_QUOTES.sub(lambda _: f'"{next(numbers)}"', text)
+    if re.search(r"[\^²³]", source):
         raise EpiflowError(f"write powers with **, as in x**2, in {text!r}")
-    source = " ".join(normal_name(text).translate(_TYPOGRAPHY).split())
+    source = " ".join(normal_name(source).translate(_TYPOGRAPHY).split())
+    if found := re.search(r"(\w+)\[\s*(\d+ ?(?:[-+] ?\d*|[^\W\d]\w*))\s*]", source):
+        raise EpiflowError(f'put a label in quotes, as in {found[1]}["{found[2]}"]')
     refuse_misreadings(source)
     source = _NAME.sub(lambda m: m[0] if m[0] in KEYWORDS else _DISGUISE + m[0], source)
     try:
@@ -128,12 +169,12 @@ def _parse(text: str) -> Expression:
         ) from None
     if isinstance(tree.body, ast.Tuple) and (slip := slip_in(text)):
         raise EpiflowError(slip)
-    expression = _convert(tree.body, depth=0)
+    expression = _convert(tree.body, quotes, depth=0)
     check_size(expression)
     return expression
 
 
-def _convert(node: ast.expr, depth: int) -> Expression:
+def _convert(node: ast.expr, quotes: list[str], depth: int) -> Expression:
     if depth > MAX_DEPTH:
         raise EpiflowError(
             f"the expression nests deeper than the limit of {MAX_DEPTH}; "
@@ -141,11 +182,16 @@ def _convert(node: ast.expr, depth: int) -> Expression:
         )
 
     def inner(child: ast.expr) -> Expression:
-        return _convert(child, depth + 1)
+        return _convert(child, quotes, depth + 1)
 
     match node:
         case ast.Constant(value=int(value) | float(value)):
             return _number(value)
+        case ast.Constant(value=str(number)) if number.isdecimal() and int(number) < len(quotes):
+            return call(QUOTED, call(f"'{quotes[int(number)]}"))
+        case ast.Subscript(x, labels):
+            parts = labels.elts if isinstance(labels, ast.Tuple) else [labels]
+            return call(SELECT, inner(x), *map(inner, parts))
         case ast.Name(id=name):
             return name.removeprefix(_DISGUISE)
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
@@ -165,8 +211,8 @@ def _convert(node: ast.expr, depth: int) -> Expression:
         case ast.Tuple():
             raise EpiflowError("a comma may only separate arguments; write decimals with a point")
     raise EpiflowError(
-        "an expression may hold only numbers, names, + - * / ** % //, comparisons, and, or, not, "
-        "`a if condition else b` and calls of the documented functions; it is not Python"
+        "an expression may hold only numbers, names, + - * / ** % // @, comparisons, and, or, not, "
+        '`a if condition else b`, x["label"] and the documented functions; it is not Python'
     )
 
 
@@ -175,7 +221,7 @@ def _function(name: str, arguments: list[Expression]) -> Expression:
         raise EpiflowError(unknown("function", name, FUNCTIONS))
     signature, build = FUNCTIONS[name]
     expected = signature.count(",") + 1
-    if len(arguments) < 2 if signature.endswith("...") else len(arguments) != expected:
+    if len(arguments) < expected - 1 if signature.endswith("...") else len(arguments) != expected:
         hint = "; for the highest value of a run, peak(x)" * (name == "max")
         raise EpiflowError(f"wrong number of arguments; write {name}({signature}){hint}")
     return build(*arguments)
@@ -183,7 +229,8 @@ def _function(name: str, arguments: list[Expression]) -> Expression:
 
 def _fold(node: Expression) -> Expression:
     """Do arithmetic on plain numbers now, in floating point, so that 9**9**9 cannot hang."""
-    if isinstance(node, Call) and all(isinstance(part, float) for part in node.arguments):
+    is_plain = isinstance(node, Call) and all(isinstance(part, float) for part in node.arguments)
+    if is_plain and not calls(node, OF_A_MODEL):
         return _number(float(evaluate(node, {})))
     return node
 

@@ -7,15 +7,15 @@ from typing import TypeAlias
 import numpy as np
 
 from epiflow.arrays import Array
-from epiflow.model.evaluate import evaluate
-from epiflow.model.expression import TIME, Call, Expression, names
+from epiflow.model.evaluate import FUNCTIONS, evaluate
+from epiflow.model.expression import LOCATE, LOOKUP, PRODUCT, ROW, TIME, Call, Expression, mentions
 
 Range: TypeAlias = tuple[Array, Array]
 
 
 def value_range(expression: Expression, values: Mapping[str, Array], time: Range) -> Range:
     def visit(node: Expression) -> Range:
-        if TIME not in names(node):
+        if not mentions(node, (TIME,)):
             return (evaluate(node, values),) * 2
         if not isinstance(node, Call):
             return time
@@ -76,7 +76,30 @@ def _rising(function: Callable[[Array], Array], least: float = -np.inf) -> Calla
     return lambda a: (function(np.maximum(a[0], np.minimum(least, a[1]))), function(a[1]))
 
 
+def _matrix_product(matrix: Range, *operands: Range) -> Range:
+    signed = np.hstack([np.maximum(matrix[0], 0), np.minimum(matrix[0], 0)])
+    lows, highs = zip(*operands, strict=True)
+    return FUNCTIONS[PRODUCT](signed, *lows, *highs), FUNCTIONS[PRODUCT](signed, *highs, *lows)
+
+
+def _lookup(table: Range, index: Range) -> Range:
+    first, last = np.broadcast_arrays(*(x.astype(int) for x in index))
+    low, high = table[0][first], table[0][first]
+    for i in np.flatnonzero(last > first):
+        stretch = table[0][first.flat[i] : last.flat[i] + 1]
+        low.flat[i], high.flat[i] = stretch.min(), stretch.max()
+    return low, high
+
+
+def _at_both_ends(function: str) -> Callable[[Range, Range], Range]:
+    return lambda a, b: (FUNCTIONS[function](a[0], b[0]), FUNCTIONS[function](a[1], b[1]))
+
+
 _FUNCTIONS: dict[str, Callable[..., Range]] = {
+    PRODUCT: _matrix_product,
+    ROW: _at_both_ends(ROW),
+    LOCATE: _at_both_ends(LOCATE),
+    LOOKUP: _lookup,
     "add": lambda a, b: (a[0] + b[0], a[1] + b[1]),
     "sub": lambda a, b: (a[0] - b[1], a[1] - b[0]),
     "mul": _product,

@@ -8,7 +8,10 @@ from typing import Any
 from epiflow.errors import EpiflowError
 from epiflow.formats.commas import as_one_number, is_one_number
 
-DAYS_SINCE_START = "write the days since the start, which is t = 0 (in the model's unit of time)"
+DAYS_SINCE_START = (
+    "write the days since the start, which is t = 0 (in the model's unit of time), or give "
+    'time.origin and write as in date("2020-03-23")'
+)
 
 _THREE_PARTS = re.compile(r"(?<![\w.])(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})(?![\d_eE]|\.\d)")
 _YEAR_AND_MONTH = re.compile(r"(?<![\w.])(?!2000)(19|20)\d\d-(0[1-9]|1[0-2])(?![\w.]|\s*[-*/])")

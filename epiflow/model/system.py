@@ -1,9 +1,32 @@
 """The mathematics of a model, stripped of everything that cannot change a number."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 from epiflow.model.expression import Expression, from_json
+
+# In an event's formulas: 1 under an engine whose people are whole, and otherwise 0.
+COUNTS_PEOPLE = "#counts people"
+
+
+def just_after(t: float, start: float) -> float:
+    """A time beyond the reach of rounding. Like all times in a system, it counts from `start`."""
+    return t + 1e-12 * t + (4e-15 * abs(start) + 1e-300)
+
+
+class Event(NamedTuple):
+    """It fires whenever its gauge rises. Its name is that of the variable that counts this."""
+
+    name: str
+    gauge: Expression
+    before: Expression  # the gauge just before the start
+    # A timed event is passed over unless this holds. None marks a triggered one.
+    provided: Expression | None
+    changes: dict[str, Expression]
+
+    @property
+    def formulas(self) -> list[Expression]:
+        return [self.gauge, self.provided or 0.0, *self.changes.values()]
 
 
 class Flow(NamedTuple):
@@ -22,10 +45,20 @@ class System:
     correlation_times: dict[str, Expression]
     white: tuple[str, ...]
     flows: dict[str, Flow]
+    # The strength of each gamma noise. Its name stands for the noise less 1, whose mean is 0.
+    gamma: dict[str, Expression] = field(default_factory=dict)
+    # The starting values of what only events change.
+    held: dict[str, Expression] = field(default_factory=dict)
+    events: tuple[Event, ...] = ()
+
+    @property
+    def start(self) -> dict[str, Expression]:
+        """Every name that varies, other than time, at the start and without noise."""
+        return {**dict.fromkeys([*self.noises, *self.flows], 0.0), **self.held, **self.initial}
 
     @property
     def noises(self) -> tuple[str, ...]:
-        return (*self.correlation_times, *self.white)
+        return (*self.correlation_times, *self.white, *self.gamma)
 
     @property
     def rates(self) -> list[Expression]:
@@ -33,10 +66,21 @@ class System:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Self:
+        def trees(entries: dict[str, Any]) -> dict[str, Expression]:
+            return {name: from_json(x) for name, x in entries.items()}
+
         return cls(
             parameters=tuple(data["parameters"]),
-            initial={name: from_json(x) for name, x in data["initial"].items()},
-            correlation_times={name: from_json(x) for name, x in data["correlation_times"].items()},
+            initial=trees(data["initial"]),
+            correlation_times=trees(data["correlation_times"]),
             white=tuple(data["white"]),
             flows={name: Flow(change, from_json(x)) for name, (change, x) in data["flows"].items()},
+            gamma=trees(data.get("gamma", {})),
+            held=trees(data.get("held", {})),
+            events=tuple(
+                Event(
+                    name, from_json(gauge), from_json(before), from_json(provided), trees(changes)
+                )
+                for name, gauge, before, provided, changes in data.get("events", ())
+            ),
         )

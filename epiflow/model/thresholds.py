@@ -2,13 +2,21 @@
 
 from collections.abc import Collection, Iterable
 
-from epiflow.model.expression import DISCONTINUOUS, Call, Expression, call, calls, names
+from epiflow.model.expression import (
+    DISCONTINUOUS,
+    Call,
+    Expression,
+    all_calls,
+    call,
+    calls,
+    mentions,
+)
 
 
 def thresholds(expressions: Iterable[Expression], variables: Collection[str]) -> list[Call]:
     """Conditions on the state, at which an expression jumps."""
-    found = (node for x in expressions for node in calls(x, DISCONTINUOUS))
-    return list(dict.fromkeys(node for node in found if not names(node).isdisjoint(variables)))
+    found = all_calls(expressions, DISCONTINUOUS)
+    return list(dict.fromkeys(node for node in found if mentions(node, variables)))
 
 
 def sides(rate: Expression, variables: Collection[str]) -> list[Expression]:
@@ -17,7 +25,7 @@ def sides(rate: Expression, variables: Collection[str]) -> list[Expression]:
 
     def on_state(node: Expression, *functions: str) -> list[Call]:
         found = calls(node, frozenset(functions))
-        return [x for x in found if not names(x).isdisjoint(variables)]
+        return [x for x in found if mentions(x, variables)]
 
     # `I > c` and `I <= c` are one threshold.
     gauges: dict[object, Expression] = {}

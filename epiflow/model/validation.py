@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
 from functools import partial
-from typing import Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import (
     AfterValidator,
@@ -14,13 +14,17 @@ from pydantic import (
     ConfigDict,
     Field,
     GetJsonSchemaHandler,
+    PlainSerializer,
     ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
     model_validator,
 )
 
 from epiflow.errors import EpiflowError, unknown
 from epiflow.formats.commas import as_one_number, is_one_number, refuse_commas_in_numbers
 from epiflow.formats.yaml_file import with_colon
+from epiflow.model.calendar import written_date
 from epiflow.model.constants import constant_value
 from epiflow.model.docstrings import attribute_docstrings
 from epiflow.model.parser import normal_name
@@ -59,6 +63,18 @@ class _OrArithmetic:
         return schema | {"type": [schema["type"], "string"]}
 
 
+def _number_or_date(value: Any, as_number: ValidatorFunctionWrapHandler) -> Any:
+    """A date stays text until the model's calendar is known."""
+    day = written_date(value) if isinstance(value, str | date) else None
+    return str(day) if day else as_number(value)
+
+
+def _date(value: Any) -> str:
+    if not (day := written_date(value)):
+        raise ValueError(f"write a date with its year first, as in 2020-03-23, not {_shown(value)}")
+    return str(day)
+
+
 def _as_text(value: Any) -> Any:
     """A number, date or truth value is good text too: `description: 2020` means what it says."""
     if isinstance(value, Mapping | list):
@@ -76,6 +92,11 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_n
 NotNegative = Annotated[
     float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_number), _ARITHMETIC
 ]
+if TYPE_CHECKING:
+    Moment = float | str
+else:
+    Moment = Annotated[Number, WrapValidator(_number_or_date), PlainSerializer(lambda x: x)]
+Date = Annotated[str, BeforeValidator(_date)]
 Count = Annotated[int, BeforeValidator(_count), _ARITHMETIC]
 Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float | bool)]
 Name = Annotated[str, AfterValidator(normal_name)]
@@ -161,7 +182,7 @@ class Schema(BaseModel):
         key = [str(part) for part in fault["loc"] if not str(part).startswith(("<", "["))]
         raise EpiflowError(_left_empty(data, key) or _explain(fault), *key)
 
-    def over(self, defaults: Self) -> Self:
+    def on_top_of(self, defaults: Self) -> Self:
         """`defaults`, overridden by the keys that were given here."""
         return defaults.model_copy(update={k: getattr(self, k) for k in self.model_fields_set})
 

@@ -60,9 +60,8 @@ def parameters(cube: xarray.Dataset) -> dict[str, float]:
     study = json.loads(cube.attrs["study"])
     selected = {name: float(cube[name]) for name in study["grid"] if not cube[name].ndim}
     model = Model.from_text(cube.attrs["model"], "the cube's model")
-    return known_values(
-        model, study["parameters"] | selected, unknown=study["grid"].keys() - selected
-    )
+    given = {name: model.scope.constant(x) for name, x in study["parameters"].items()}
+    return known_values(model, given | selected, unknown=study["grid"].keys() - selected)
 
 
 def near(paper: Any, ours: Any, error: Any = 0.0, within: float = 0.05) -> Verdict:

@@ -9,8 +9,11 @@ from epiflow.engines.base import BLOCK
 from epiflow.engines.survey import Survey
 from epiflow.errors import EpiflowError, unknown
 from epiflow.model.definition import Model
-from epiflow.model.expression import calls
+from epiflow.model.evaluate import evaluating
+from epiflow.model.expression import all_calls
+from epiflow.model.strata import base_name, dimension_of
 from epiflow.sweep.config import StudyConfig
+from epiflow.sweep.grid import SCENARIO
 from epiflow.sweep.study import Study
 
 MAX_UNITS = 20_000_000
@@ -27,7 +30,9 @@ _SUFFIXES = ("_sd", "_se", "_quantile", "_path", "_bin", "_bin_lower", "_bin_upp
 
 def checked_study(config: StudyConfig, model: Model) -> Study:
     study = Study(config, model)
+    study.model.check_span(study.task.clock.start + study.task.clock.stop)
     _check_points(study)
+    _check_times(study)
     _check_names(study)
     _check_size(study)
     _check_engine(study)
@@ -36,9 +41,9 @@ def checked_study(config: StudyConfig, model: Model) -> Study:
 
 
 def _check_points(study: Study) -> None:
-    grid, system, stop = study.grid, study.model.system, study.task.clock.stop
+    grid, system, value_of = study.grid, study.model.system, evaluating(study.grid.values)
     cure = f"it must be 0 or more, so check the parameters it takes in {study.model.source}"
-    starts = {name: grid.evaluate(x) for name, x in system.initial.items()}
+    starts = {name: value_of(x) for name, x in system.initial.items()}
     rounding = 1e-12 * sum(np.abs(np.nan_to_num(x, posinf=0, neginf=0)) for x in starts.values())
     for name, start in starts.items():
         holds = np.isfinite(start) & (start >= -rounding)
@@ -46,31 +51,51 @@ def _check_points(study: Study) -> None:
     for name, expression in system.correlation_times.items():
         tau = grid.evaluate(expression)
         grid.require((tau >= 0) & (tau < 1e100), tau, f"the correlation time of {name}", cure)
-    for name, output in study.task.outputs.items():
-        for part in (output.value, output.given):
-            for node in calls(part, frozenset({"at"})):
-                time = grid.evaluate(node.arguments[1])
-                grid.require(
-                    (time >= 0) & (time <= stop),
-                    time,
-                    f"the time at which output {name} looks",
-                    f"that is outside the run, from 0 to {stop:g}, so change one or the other",
-                    *("time", "stop"),
-                )
+    for name, expression in system.gamma.items():
+        sigma = value_of(expression)
+        grid.require((sigma >= 0) & (sigma < 1e100), sigma, f"the sigma of {name}", cure)
+    for name, expression in system.held.items():
+        start = value_of(expression)
+        grid.require(np.isfinite(start), start, f"the starting value of {name}", "make it finite")
+    for expression, subject in study.model.scope.positive.items():
+        value = value_of(expression)
+        grid.require(np.isfinite(value) & (value > 0), value, subject, "it must be above 0")
+
+
+def _check_times(study: Study) -> None:
+    grid, clock = study.grid, study.task.clock
+    times = {
+        node.arguments[1]: name
+        for name, output in reversed(study.task.outputs.items())
+        for node in all_calls([output.value, output.given], frozenset({"at"}))
+    }
+    for expression, name in times.items():
+        time = grid.evaluate(expression)
+        grid.require(
+            (time >= 0) & (time <= clock.stop + 4e-16 * abs(clock.start)),
+            time + clock.start,
+            f"the time at which output {name} looks",
+            f"that is outside the run, from {clock.start:g} to {clock.start + clock.stop:g}, so "
+            "change one or the other",
+            *("time", "stop"),
+        )
 
 
 def _check_names(study: Study) -> None:
-    measured = [*study.outputs, *study.task.sampled]
-    taken = {*_RESERVED, *study.engine.checks}
+    measured = [*study.outputs, *map(base_name, study.task.sampled)]
+    taken = {*_RESERVED, *study.engine.checks_of(study.task)}
+    taken |= {*[SCENARIO] * bool(study.grid.scenarios), *["date"] * bool(study.time.origin)}
+    dimensions = {dimension_of(axis) for axes in study.strata.values() for axis in axes}
     taken |= {name + suffix for name in (*measured, *taken) for suffix in _SUFFIXES}
     config = study.config
     families = [f"{name}_risk" for name in config.risk]
     families += [f"{name}_step_bias" for name in study.outputs if config.step_check]
+    families += [f"{name}_difference" for name in study.outputs if config.scenarios]
     for order in ("first", "total") * config.has_sensitivity:
         families += [f"{name}_{order}_order" for name in study.outputs]
     taken |= {x + end for x in families for end in ("", "_se", "_lower", "_upper", "_threshold")}
-    for name in (*study.grid.varied, *measured):
-        if name in taken:
+    for name in (*study.grid.varied, *measured, *dimensions):
+        if name in taken or (name in dimensions and name in (*study.grid.varied, *measured)):
             raise EpiflowError(f"the cube needs the name {name!r} for itself; rename yours")
 
 
@@ -110,7 +135,9 @@ def _check_engine(study: Study) -> None:
     for name in engine.alternatives:
         other = ENGINES[name]
         gives_all = all(
-            other.gives(study.all_outputs[x], task) for x in asked_for & set(study.all_outputs)
+            other.gives(x, task)
+            for key, x in study.all_outputs.items()
+            if base_name(key) in asked_for
         )
         pointless = name == "sde" and not task.system.noises
         if gives_all and not pointless and not other.objection(survey):
@@ -121,7 +148,7 @@ def _check_engine(study: Study) -> None:
 
 
 def _check_answers(study: Study) -> None:
-    config, engine, known = study.config, study.engine_name, study.measured_outputs
+    config, engine, known = study.config, study.engine_name, study.measured
     for key in ("precision", "risk"):
         for name in getattr(config, key):
             if name not in known:
@@ -133,8 +160,8 @@ def _check_answers(study: Study) -> None:
                 "mean is that chance, or choose another engine",
                 "risk",
             )
-        threshold = study.threshold(name)
-        study.grid.require(np.isfinite(threshold), threshold, "the threshold", "correct it", "risk")
+        for level in map(study.grid.evaluate, study.thresholds(name).values()):
+            study.grid.require(np.isfinite(level), level, "the threshold", "correct it", "risk")
     if config.step_check and not study.engine.stepped:
         raise EpiflowError(f"{engine} has no bias from a fixed step; remove this", "step_check")
     if (config.step_check or config.has_sensitivity) and not known:

@@ -10,14 +10,25 @@ from epiflow.engines.task import Mesh, Task
 from epiflow.errors import EpiflowError, located, unknown
 from epiflow.measures.base import GROUPS
 from epiflow.measures.bins import Axis
-from epiflow.measures.clock import Clock, as_written
+from epiflow.measures.clock import Clock, as_written, round_number
 from epiflow.measures.density import Density
 from epiflow.measures.outputs import Output
 from epiflow.measures.series import Series
 from epiflow.measures.spectrum import Spectrum
 from epiflow.model import schema
+from epiflow.model.calendar import Calendar
 from epiflow.model.definition import Model
-from epiflow.model.expression import DISCONTINUOUS, TIME, Call, Expression, substitute
+from epiflow.model.expression import (
+    DISCONTINUOUS,
+    PRODUCT,
+    ROW,
+    TIME,
+    Call,
+    Expression,
+    Numbers,
+    substitute,
+)
+from epiflow.model.strata import Values, base_name, called
 from epiflow.sweep.config import DensityOptions, Extinction, MeshOptions, SpectrumOptions
 from epiflow.sweep.grid import Grid
 
@@ -26,30 +37,42 @@ MAX_NODES_SQUARED = 800
 _SHORTEST_SEGMENT, _USUAL_SEGMENT = 16, 4096
 
 
-def resolve_clock(time: schema.Time, sampling: bool) -> Clock:
+def resolve_clock(
+    time: schema.Time, calendar: Calendar, sampling: bool, longest_step: float = math.inf
+) -> Clock:
+    """`longest_step` limits the default one."""
     if time.stop is None:
         raise EpiflowError("say when the run ends, as in `time: {stop: 100}`", "stop")
-    if time.burn_in >= time.stop:
+    start, stop, settled = (_time_of(time, key, calendar) for key in ("start", "stop", "burn_in"))
+    if stop <= start:
         raise EpiflowError(
-            f"the burn-in ({time.burn_in:g}) must end before the run does ({time.stop:g}); "
-            "set a lower `burn_in` or a later `stop`",
+            f"the run must end after it starts, at t = {start:g}, not at {stop:g}; raise this",
+            "stop",
+        )
+    if settled >= stop or settled < min(start, 0):
+        raise EpiflowError(
+            f"the burn-in ({settled:g}) must end between the run's start and its end ({stop:g}); "
+            "set another `burn_in` or a later `stop`",
             "burn_in",
         )
-    step = min(time.step or _round_number(time.stop / 1000), time.stop)
+    span, burn_in = (float(as_written(x) - as_written(start)) for x in (stop, max(settled, start)))
+    step = min(time.step or round_number(min(span / 1000, max(longest_step, span / 1e6))), span)
     every = 0.0
     if sampling:
-        every = time.every or _round_multiple(step, at_least=time.stop / 1000)
-        if every > time.stop:
+        every = time.every or _round_multiple(step, at_least=span / 1000)
+        if every > span:
             raise EpiflowError(f"{every:g} is longer than the run; set a lower `every`", "every")
-        step = float(as_written(every) / math.ceil(as_written(every) / as_written(step)))
-    if time.stop / step > MAX_STEPS:
+        # A step such as 1/7 arrives rounded, and must still divide 1.
+        step = float(as_written(every) / math.ceil(every / step * (1 - 1e-14)))
+    if span / step > MAX_STEPS:
         raise EpiflowError(f"the run exceeds the limit of {MAX_STEPS:,} steps; raise it", "step")
-    return Clock(float(time.stop), float(step), float(time.burn_in), float(every))
+    return Clock(span, float(step), burn_in, float(every), start)
 
 
-def _round_number(at_most: float) -> float:
-    power = math.floor(math.log10(at_most))
-    return max(x for digit in (0.5, 1, 2, 5) if (x := float(f"{digit}e{power}")) <= at_most)
+def _time_of(time: schema.Time, key: str, calendar: Calendar) -> float:
+    moment = getattr(time, key)
+    with located(key):
+        return float(calendar.time_of(time.start if moment is None else moment))
 
 
 def _round_multiple(step: float, at_least: float) -> float:
@@ -61,7 +84,10 @@ def _round_multiple(step: float, at_least: float) -> float:
 
 
 def resolve_series(model: Model, names: Sequence[str], paths: int) -> Series | None:
-    return Series({name: _quantity(model, name) for name in names}, paths) if names else None
+    expressions: dict[str, Expression] = {}
+    for name in names:
+        expressions |= model.scope.strata.by_name(name, _quantities(model, name))
+    return Series(expressions, paths) if names else None
 
 
 def resolve_spectrum(model: Model, options: SpectrumOptions, clock: Clock) -> Spectrum:
@@ -116,6 +142,10 @@ def resolve_density(
                 raise EpiflowError(unknown("quantity", name, options.of), key)
     axes = []
     for name in options.of:
+        if name not in outputs and any(base_name(x) == name for x in outputs):
+            raise EpiflowError(
+                f"{name} has a value for each group; add an output for one, or for their sum"
+            )
         expression = outputs[name].value if name in outputs else _quantity(model, name, outputs)
         axis = Axis(name, expression, options.bins, name in options.log, options.range.get(name))
         if axis.log and axis.limits and axis.limits[0] <= 0:
@@ -127,12 +157,14 @@ def resolve_density(
 
 
 def _is_count(expression: Expression, model: Model) -> bool:
+    if isinstance(expression, Numbers):
+        return not (expression.array % 1).any()
     if not isinstance(expression, Call):
-        known = (*model.system.initial, *model.system.flows)
+        known = (*model.system.initial, *model.system.flows, *(x.name for x in model.system.events))
         return expression in known if isinstance(expression, str) else expression % 1 == 0
     if expression.function in ("final", "at", "peak"):
         return _is_count(expression.arguments[0], model)
-    if expression.function in ("add", "sub", "mul", "min", "max"):
+    if expression.function in ("add", "sub", "mul", "min", "max", PRODUCT, ROW):
         return all(_is_count(part, model) for part in expression.arguments)
     return expression.function in DISCONTINUOUS
 
@@ -155,8 +187,7 @@ def extinction_outputs(
         quantity = model.scope.observable(options.of)
     with located("below"):
         threshold = grid.evaluate(model.scope.constant(options.below))
-    system = model.system
-    start = {**dict.fromkeys([TIME, *system.flows, *system.noises], 0.0), **system.initial}
+    start = model.system.start | {TIME: 0.0}
     if (grid.evaluate(substitute(quantity, start)) < threshold).all():
         raise EpiflowError(
             f"{options.of} starts below {options.below}, so it would be extinct at once; count the "
@@ -187,11 +218,21 @@ def resolve_mesh(task: Task, options: MeshOptions) -> Mesh:
 
 
 def _quantity(model: Model, name: str, others: Iterable[str] = ()) -> Expression:
-    file = model.file
-    known = [*file.compartments, *file.define, *file.transitions, *file.noise]
+    values = _quantities(model, name, others)
+    if values.axes:
+        raise EpiflowError(
+            f"{name} runs over {called(values.axes)}; name a definition that is one number, such "
+            f"as sum({name})"
+        )
+    return values.items[0]
+
+
+def _quantities(model: Model, name: str, others: Iterable[str] = ()) -> Values:
+    sections = ("compartments", "define", "transitions", "noise", "variables", "inputs", "events")
+    known = [x for section in sections for x in getattr(model.file, section)]
     if name not in known:
         raise EpiflowError(
             unknown("compartment, definition or transition", name, [*known, *others])
         )
     with located(name):
-        return model.scope.observable(name)
+        return model.scope.observables(name)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from epiflow.sweep.study import Study
 
 _MOST_CHECKED_RUNS = 1024
@@ -22,14 +24,16 @@ def comparison_studies(study: Study) -> dict[str, Study]:
         calm = config.model_copy(update=_OUTPUTS_ONLY | {"engine": "ode"})
         found["noise_free"] = Study(calm, study.model)
     if config.step_check:
-        rows = dict(
-            zip(study.task.system.parameters, grid.rows(study.checked_points).T, strict=True)
-        )
+        places = study.checked_points
+        swept = {
+            name: np.broadcast_to(x, grid.shape).flat[places] for name, x in grid.varied.items()
+        }
+        each = len(grid.scenarios) or 1
         few = {
             "grid": {},
             "sample": None,
             "sensitivity": False,
-            "points": {name: rows[name].tolist() for name in grid.varied} or None,
+            "points": {name: x[::each].tolist() for name, x in swept.items()} or None,
             "replicates": min(study.replicates, _MOST_CHECKED_RUNS),
             "time": config.time.model_copy(update={"step": study.task.clock.step}),
         }

@@ -1,6 +1,6 @@
 """The keys of a study. The JSON Schema and the reference page are generated from here."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -15,13 +15,14 @@ from pydantic import (
 )
 
 from epiflow.formats.commas import refuse_commas_in_numbers
-from epiflow.model.schema import Calculus, EngineName, Formula, Output, Replicates, Time
+from epiflow.model.schema import Calculus, EngineName, Formula, Output, Replicates, Setting, Time
 from epiflow.model.validation import (
     DISTINCT_NUMBERS,
     TWO_NUMBERS,
     Column,
     Count,
     Interval,
+    Moment,
     Name,
     Names,
     NotNegative,
@@ -35,6 +36,7 @@ from epiflow.model.validation import (
 )
 
 MAX_POINTS = 10_000_000
+MAX_SCENARIOS = 1000
 STUDY_NAME = r"\w[\w.+-]{0,79}"
 
 Scale = Literal["linear", "log"]
@@ -43,9 +45,9 @@ Scale = Literal["linear", "log"]
 class Range(Schema):
     """Evenly spaced values, from `start` to `stop` inclusive."""
 
-    start: Number
-    """The first value."""
-    stop: Number
+    start: Moment
+    """The first value. Under a `time.origin`, a date stands for its t."""
+    stop: Moment
     """The last value."""
     num: Annotated[Count, Field(ge=1, le=MAX_POINTS)] | None = None
     """How many values."""
@@ -58,6 +60,8 @@ class Range(Schema):
     def _is_well_defined(self) -> Self:
         if (self.num is None) == (self.step is None):
             raise ValueError("give either `num` or `step`")
+        if isinstance(self.start, str) or isinstance(self.stop, str):
+            return self  # checked again once its dates are times
         if self.scale == "log" and (self.step or min(self.start, self.stop) <= 0):
             raise ValueError("a log scale needs `num`, and `start` and `stop` above 0")
         if self.step and self.stop < self.start:
@@ -81,7 +85,7 @@ def _axis_values(values: Any) -> Any:
 Axis = Annotated[
     Annotated[Range, Tag("<range>")]
     | Annotated[
-        list[Number],
+        list[Moment],
         BeforeValidator(_axis_values, json_schema_input_type=Number | list[Number]),
         Tag("<list>"),
     ],
@@ -96,6 +100,19 @@ StepCheck = Annotated[
     Annotated[Count, Field(ge=0, le=1000), Tag("<count>")] | Annotated[bool, Tag("<switch>")],
     Discriminator(lambda x: "<switch>" if isinstance(x, bool) or str(x).isalpha() else "<count>"),
 ]
+
+
+def _scenarios(value: Any) -> Any:
+    if isinstance(value, list):
+        raise ValueError("give each a label, as in {open: {cut: 0}, closed: {cut: 1}}")
+    if not isinstance(value, Mapping):
+        return value
+    if len(value) > MAX_SCENARIOS:
+        raise ValueError(f"this exceeds the limit of {MAX_SCENARIOS:,} scenarios; use `points`")
+    for label in map(str, value):
+        if not (label.strip() and label.replace("\xa0", " ").isprintable() and len(label) <= 200):
+            raise ValueError(f"{label[:80]!r} is no label; use one line of 1 to 200 characters")
+    return {str(label): {} if x is None else x for label, x in value.items()}
 
 
 class Sample(Schema):
@@ -228,8 +245,13 @@ class StudyConfig(Schema):
     """Anything else to keep in the cube."""
     engine: EngineName | None = None
     """How to solve the model."""
-    parameters: dict[Name, Formula] = {}
-    """Fixed values, or expressions in other parameters, such as `I0: N / 100`."""
+    parameters: dict[Name, Setting] = {}
+    """Fixed values, or expressions in parameters, such as `I0: N / 100` or `C: 0.5 * C`. Wherever a
+    study names a parameter, `x["75+"]` is an entry of a stratified one and `x_scale` a factor on
+    all its entries."""
+    scenarios: Annotated[dict[str, dict[Name, Setting]], BeforeValidator(_scenarios)] = {}
+    """Labelled sets of values that override `parameters`. Each is run at every point on the same
+    noise, and compared with the first."""
     parameters_from: Text | None = None
     """The name of a fit, or the path of its `.nc` file. Its estimates and fixed values apply,
     unless this study sets or sweeps them."""
@@ -295,6 +317,15 @@ class StudyConfig(Schema):
         """The names of the parameters that vary, as they were typed."""
         columns = self.points if isinstance(self.points, dict) else ()
         return [*self.grid, *(self.sample.ranges if self.sample else ()), *columns]
+
+    @property
+    def settings(self) -> Iterator[tuple[tuple[str, ...], Any]]:
+        """The key of each parameter that is named, and its value; None if it is swept."""
+        yield from ((("parameters", name), x) for name, x in self.parameters.items())
+        section = ("grid",) if self.grid else ("sample", "ranges") if self.sample else ("points",)
+        yield from (((*section, name), None) for name in self.swept)
+        for label, values in self.scenarios.items():
+            yield from ((("scenarios", label, name), x) for name, x in values.items())
 
     @property
     def has_sensitivity(self) -> bool:

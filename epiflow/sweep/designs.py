@@ -20,7 +20,7 @@ def design(config: StudyConfig, model: Model) -> Grid:
     if config.sample:
         with located("sample"):
             columns = _sampled(config.sample, config.seed, config.has_sensitivity)
-        return Points(model, config.parameters, columns, "sample.ranges")
+        return Points(model, config.parameters, columns, "sample.ranges", config.scenarios)
     if isinstance(config.points, dict):
         lengths = set(map(len, config.points.values()))
         if len(lengths) != 1 or not 0 < max(lengths) <= MAX_POINTS:
@@ -31,8 +31,8 @@ def design(config: StudyConfig, model: Model) -> Grid:
                     f"give each point one label, of at most {_LONGEST_LABEL:,} characters",
                     *("point_labels", name),
                 )
-        return Points(model, config.parameters, config.points, "points")
-    return Grid(model, config.parameters, config.grid)
+        return Points(model, config.parameters, config.points, "points", config.scenarios)
+    return Grid(model, config.parameters, config.grid, "grid", config.scenarios)
 
 
 def _sampled(sample: Sample, seed: int, sensitivity: bool) -> dict[str, Array]:

@@ -15,14 +15,16 @@ from epiflow.engines.task import Task
 from epiflow.errors import EpiflowError, located
 from epiflow.files import digest, source_digest
 from epiflow.measures.base import Label
+from epiflow.measures.clock import Clock
 from epiflow.measures.outputs import Output
 from epiflow.measures.precision import Goal
 from epiflow.model.definition import Model
-from epiflow.model.expression import TIME
+from epiflow.model.expression import TIME, Expression
+from epiflow.model.strata import base_name
 from epiflow.sweep import clock_and_measures
 from epiflow.sweep.config import StudyConfig
 from epiflow.sweep.designs import design
-from epiflow.sweep.grid import POINT
+from epiflow.sweep.grid import POINT, known_values
 from epiflow.version import __version__
 
 _ANSWER_CHECKS = {
@@ -39,20 +41,15 @@ _ANSWER_CHECKS = {
 
 class Study:
     def __init__(self, config: StudyConfig, model: Model, halved: bool = False) -> None:
-        self.config, self.model = config, model
-        file = model.file
+        self.config, self.model = config, model.adapted(config.time, config.settings)
+        model, file = self.model, self.model.file
         self.engine_name = config.engine or file.engine or ("sde" if file.noise else "ode")
         self.engine = ENGINES[self.engine_name]
         self.replicates = (config.replicates or file.replicates) if self.engine.sampled else 1
         has_noise = bool(file.noise or (self.engine_name == "langevin" and file.transitions))
         self.can_reduce_variance = self.engine.steerable and has_noise
         in_sets = config.variance_reduction and self.can_reduce_variance
-        self.goal = None
-        if config.precision and self.engine.sampled:
-            least = math.ceil((config.replicates or 1) / BLOCK)
-            most = max(least, config.max_replicates // BLOCK)
-            self.goal, self.replicates = Goal(config.precision, least, most, in_sets), least * BLOCK
-        self.time = config.time.over(file.time)
+        self.time = config.time.on_top_of(file.time)
         self.quantiles = tuple(sorted(set(config.quantiles)))
         self.grid = design(config, model)
         self.extinction_outputs = {}
@@ -62,15 +59,38 @@ class Study:
                     model, config.extinction, self.grid, self.time.units
                 )
         written = file.outputs | self.extinction_outputs | config.outputs
-        self.all_outputs = {
-            name: Output(value, given, bool(written[name].warning))
-            for name, (value, given) in model.scope.outputs(written).items()
-        }
+        # The strata of each output and series. In a task, each of their groups stands alone.
+        self.strata: dict[str, tuple[str, ...]] = {}
+        self.all_outputs: dict[str, Output] = {}
+        for name, (value, given) in model.scope.outputs(written).items():
+            self.strata[name] = value.axes
+            for element, x, condition in zip(
+                self.elements(name), value.items, given.items, strict=True
+            ):
+                self.all_outputs[element] = Output(x, condition, bool(written[name].warning))
+        self.goal = None
+        if config.precision and self.engine.sampled:
+            least = math.ceil((config.replicates or 1) / BLOCK)
+            most = max(least, config.max_replicates // BLOCK)
+            targets = {x: e for name, e in config.precision.items() for x in self.elements(name)}
+            self.goal, self.replicates = Goal(targets, least, most, in_sets), least * BLOCK
         self.task = replace(self._task(), halved=halved, variance_reduction=in_sets)
+        self.series = (
+            list(dict.fromkeys(map(base_name, self.task.series.expressions)))
+            if self.task.series
+            else []
+        )
+        self.strata |= {name: model.scope.axes(name) for name in self.series}
         # Not every engine can give every output of a model.
-        self.outputs = {name: written[name] for name in self.task.outputs}
+        self.outputs = {name: written[name] for name in map(base_name, self.task.outputs)}
         self.left_out = [name for name in written if name not in self.outputs]
         self.survey = Survey(self.task, self.grid.values)
+
+    def elements(self, name: str) -> list[str]:
+        """The name of an output or a series in each of its groups."""
+        return list(
+            map(str, self.model.scope.strata.elements(name, self.strata.get(name, ())).items)
+        )
 
     def seconds(self, points: Array) -> Array:
         """The estimated time of one block at each of these points."""
@@ -101,19 +121,28 @@ class Study:
         return [Block(number, runs if exact else BLOCK) for number, runs in enumerate(self.counts)]
 
     @property
+    def measured(self) -> list[str]:
+        """The outputs other than checks, as the cube names them."""
+        return [name for name, output in self.outputs.items() if not output.warning]
+
+    @property
     def measured_outputs(self) -> list[str]:
+        """The same, group by group."""
         return [name for name, output in self.task.outputs.items() if not output.is_check]
 
     @property
     def checked_points(self) -> Array:
         """For `step_check`: spread evenly, from the last, where parameters are largest, down."""
         count = 5 if self.config.step_check is True else self.config.step_check
-        return np.unique(np.linspace(self.grid.size - 1, 0, count).round().astype(int))
+        each = len(self.grid.scenarios) or 1
+        places = np.unique(np.linspace(self.grid.size // each - 1, 0, count).round().astype(int))
+        return (places[:, None] * each + np.arange(each)).ravel()
 
-    def threshold(self, output: str) -> Array:
-        above = self.config.risk[output].above
+    def thresholds(self, output: str) -> dict[str, Expression]:
+        """Of `risk`, for each of the output's groups."""
+        above, scope = self.config.risk[output].above or 0.0, self.model.scope
         with located("risk", output):
-            return self.grid.evaluate(self.model.scope.constant(above or 0.0))
+            return scope.strata.by_name(output, scope.constants(above, self.strata[output]))
 
     @cached_property
     def unit_bytes(self) -> int:
@@ -132,55 +161,88 @@ class Study:
             if output.warning
         }
         asked = {"precision_missed": self.goal, "step_biased": self.config.step_check}
-        return own | dict(self.engine.checks) | {x: _ANSWER_CHECKS[x] for x in asked if asked[x]}
+        return (
+            own
+            | self.engine.checks_of(self.task)
+            | {x: _ANSWER_CHECKS[x] for x in asked if asked[x]}
+        )
 
     @cached_property
     def labels(self) -> dict[str, Label]:
         file = self.model.file
         labels = {TIME: Label("Time", self.time.units, TIME), POINT: Label("Point", "", POINT)}
-        for section in (file.parameters, file.compartments, file.define, self.outputs):
+        entries = file.parameters | {name: self.model.entry(name) for name in self.model.defaults}
+        for section in (
+            entries,
+            file.compartments,
+            file.variables,
+            file.inputs,
+            file.define,
+            self.outputs,
+        ):
             for name, entry in section.items():
                 labels[name] = Label(entry.description or name, entry.units, entry.label or name)
+        labels |= {name: Label(x.description or name, "", name) for name, x in file.events.items()}
         for name, transition in file.transitions.items():
             labels[name] = Label(transition.description or name, transition.units, name)
         labels |= {name: Label(f"Noise {name}", "", name) for name in file.noise}
+        labels |= {
+            x: labels[name] for name in self.strata if name in labels for x in self.elements(name)
+        }
         return labels | {name: Label(check.description) for name, check in self.checks.items()}
 
     @cached_property
     def resolved(self) -> dict[str, Any]:
         """A config for this study that leaves nothing to a default, figures apart."""
         grid, task = self.grid, self.task
-        fixed = {name: float(x) for name, x in sorted(grid.values.items()) if np.ndim(x) == 0}
-        typed = {self.model.parameter_named(k): x for k, x in self.config.parameters.items()}
-        clock = {"stop": task.clock.stop, "step": task.clock.step, "burn_in": task.clock.burn_in}
+        values = {name: x for name, x in sorted(grid.values.items()) if not name.startswith("#")}
+        fixed = {name: float(x) for name, x in values.items() if np.ndim(x) == 0}
+        typed = {
+            self.model.parameter_named(name): x
+            for name, x in self.config.parameters.items()
+            if not self.model.settings(name, x).keys() <= fixed.keys()
+        }
+        start, origin = task.clock.start, self.time.origin
+        clock = {
+            "stop": start + task.clock.stop,
+            "step": task.clock.step,
+            "burn_in": start + task.clock.burn_in,
+        }
+        calendar = {key: x for key, x in (("start", start), ("origin", origin)) if x}
         left_out = {"figures"} if self.config.point_labels else {"figures", "point_labels"}
         return self.config.model_dump(mode="json", exclude=left_out) | {
             "engine": task.engine,
             "parameters": fixed
             | {name: typed[name] for name in sorted(typed) if name not in fixed},
             "grid": {
-                name: values.tolist() for name, values in grid.axes.items() if self.config.grid
+                name: x.tolist()
+                for name, x in grid.axes.items()
+                if name in grid.varied and self.config.grid
             },
             "replicates": self.replicates,
             "calculus": task.calculus,
-            "time": clock | {"every": task.clock.every or None, "units": self.time.units},
-            "series": list(task.series.expressions) if task.series else [],
+            "time": calendar
+            | clock
+            | {"every": task.clock.every or None, "units": self.time.units},
+            "series": self.series,
         }
 
     @cached_property
     def digest(self) -> str:
         """Changes whenever the cube would."""
         code = [__version__, source_digest("measures", "sweep", "collect")]
-        return digest([self.resolved, self.model.text, self.task.key, code])
+        return digest([self.resolved, self.model.text, self.model.data, self.task.key, code])
 
     def to_request(self) -> dict[str, Any]:
-        """All that a job needs to rebuild this study, without the config or the model file."""
+        """All that a job needs to rebuild this study, without reading any of the user's files."""
         config = self.config.model_dump(mode="json", exclude_unset=True)
-        return {"config": config, "source": self.model.source, "text": self.model.text}
+        model = self.model
+        return {"config": config, "source": model.source, "text": model.text, "data": model.data}
 
     @classmethod
     def from_request(cls, data: dict[str, Any]) -> Self:
-        return cls(StudyConfig.check(data["config"]), Model.from_text(data["text"], data["source"]))
+        model = Model.from_text(data["text"], data["source"], data.get("data", ""))
+        return cls(StudyConfig.check(data["config"]), model)
 
     def _task(self) -> Task:
         config, model, engine = self.config, self.model, self.engine
@@ -193,12 +255,21 @@ class Study:
                 revision=engine.revision,
                 calculus=(config.calculus or model.file.calculus) if has_white_noise else "ito",
                 seed=config.seed if engine.sampled else 0,
-                clock=clock_and_measures.resolve_clock(self.time, sampling=False),
+                clock=self._clock(sampling=False),
                 outputs={},
                 quantiles=self.quantiles if engine.distributions else (),
             )
-        outputs = {name: x for name, x in self.all_outputs.items() if engine.gives(x, task)}
-        task = self._with_measures(replace(task, outputs=outputs))
+        longest = math.inf
+        if engine.longest_step and not self.time.step:
+            # From the values that the study does not vary, so that a new point changes no other.
+            usual = {name: np.array(x) for name, x in known_values(model, self.grid.fixed).items()}
+            longest = engine.longest_step(Survey(task, usual))
+            task = replace(task, clock=self._clock(False, longest))
+        beyond = {
+            base_name(name) for name, x in self.all_outputs.items() if not engine.gives(x, task)
+        }
+        outputs = {name: x for name, x in self.all_outputs.items() if base_name(name) not in beyond}
+        task = self._with_measures(replace(task, outputs=outputs), longest)
         with located("mesh"):
             return (
                 replace(task, mesh=clock_and_measures.resolve_mesh(task, config.mesh))
@@ -206,12 +277,16 @@ class Study:
                 else task
             )
 
-    def _with_measures(self, task: Task) -> Task:
+    def _clock(self, sampling: bool, longest_step: float = math.inf) -> Clock:
+        calendar = self.model.scope.calendar
+        return clock_and_measures.resolve_clock(self.time, calendar, sampling, longest_step)
+
+    def _with_measures(self, task: Task, longest_step: float) -> Task:
         config, model, density = self.config, self.model, self.config.density
         series = config.series
         if series is None:
             nothing_else = not (config.spectrum or density or (task.outputs and config.swept))
-            series = list(model.file.compartments) if nothing_else else []
+            series = list(model.file.series or model.file.compartments) if nothing_else else []
         if config.paths and not series:
             raise EpiflowError("single runs are kept for series only; add `series`", "paths")
         over_time = (
@@ -219,9 +294,7 @@ class Study:
         )
         if series or config.spectrum or over_time:
             with located("time"):
-                task = replace(
-                    task, clock=clock_and_measures.resolve_clock(self.time, sampling=True)
-                )
+                task = replace(task, clock=self._clock(True, longest_step))
         with located("series"):
             paths = min(config.paths, self.replicates)
             task = replace(task, series=clock_and_measures.resolve_series(model, series, paths))

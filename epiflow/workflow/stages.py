@@ -47,14 +47,16 @@ def collect(request: Path, store: Path, cube: Path, table: Path, page: Path) -> 
     for warning in build_cube(study, Store(store), cube):
         logger.info("Warning: %s", warning)
     write_table(cube, tuple(study.grid.axes), table)
-    write_study_page(cube, table, page)
+    write_study_page(cube, tuple(study.grid.axes), page)
 
 
 def draw(request: Path, cube: Path, folder: Path) -> None:
-    from epiflow.figures.draw import draw_study, standard_figures
+    from epiflow.figures.draw import draw_study, in_each_scenario, standard_figures
     from epiflow.papers.catalogue import paper_figures
 
-    drawn = draw_study(_study(request), cube, folder, [paper_figures, standard_figures])
+    drawn = draw_study(
+        _study(request), cube, folder, [in_each_scenario(paper_figures), standard_figures]
+    )
     logger.info("drew %s", ", ".join(drawn) or "nothing")
 
 

@@ -155,7 +155,9 @@ class Watch:
             allowed = np.where((self._mesh.states > 0).all(axis=0), _STRAY, _STRAY_AT_ZERO)
             if (excess := self._undefined @ (weights / allowed)).max() > 1:
                 name = list(self._process.task.system.flows)[excess.argmax()]
-                raise UnsolvableError("failed", faults.undefined(name, time))
+                raise UnsolvableError(
+                    "failed", faults.undefined(name, time + self._process.task.clock.start)
+                )
 
     def _graininess(self, test: Expression, weights: Array, time: float) -> list[Bias]:
         """For a condition that tells none from a few: about half the chance of a few is amiss."""

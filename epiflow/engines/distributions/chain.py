@@ -215,7 +215,9 @@ class _Chain:
             elif chance > _SIGNIFICANT:
                 name = list(self._process.task.system.flows)[(holds @ self.weights).argmax()]
                 describe = faults.undefined if fault == "failed" else faults.negative
-                raise UnsolvableError(fault, describe(name, self._elapsed))
+                raise UnsolvableError(
+                    fault, describe(name, self._elapsed + self._process.task.clock.start)
+                )
 
 
 def _find(ordered: Array, keys: Array) -> Array:

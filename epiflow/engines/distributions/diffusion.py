@@ -51,7 +51,9 @@ class Diffusion:
             drift[axis] = drift[axis] / x - diffusion[axis, axis] / 2
         if not (finite := np.isfinite(self.process.rates(self.process.start[:, None], time))).all():
             name = list(self.process.task.system.flows)[finite.argmin()]
-            raise UnsolvableError("failed", faults.undefined(name, time))
+            raise UnsolvableError(
+                "failed", faults.undefined(name, time + self.process.task.clock.start)
+            )
         # A rate such as I / S is undefined on an edge of the mesh, where nothing moves.
         return np.nan_to_num(drift, posinf=0, neginf=0), np.nan_to_num(
             diffusion, posinf=0, neginf=0

@@ -13,10 +13,12 @@ from epiflow.engines.task import Task
 from epiflow.engines.time_cuts import FIXED, Forcing
 from epiflow.model.evaluate import evaluate
 from epiflow.model.expression import TIME, Expression, calls, names
-from epiflow.model.quotients import constant_divisors, guarded
+from epiflow.model.quotients import constant_divisors, guarding
 from epiflow.model.timing import is_steady
 
 _SAME_TIME = 1e-13
+# A larger model is refused without a closer look.
+MOST_COMPARTMENTS = 200
 
 
 class UnsolvableError(Exception):
@@ -48,6 +50,8 @@ def forcing_of(task: Task) -> Forcing:
 
 
 def free_count(task: Task) -> int:
+    if len(task.system.initial) > MOST_COMPARTMENTS:
+        return len(task.system.initial)
     return int(np.linalg.matrix_rank(changes(task))) if task.system.flows else 0
 
 
@@ -147,6 +151,4 @@ class Process:
         system = self.task.system
         divisors = constant_divisors(system.rates, self.parameters)
         is_safe = all(evaluate(x, self.parameters) for x in divisors)
-        return [
-            guarded(rate, system.white, self.parameters if is_safe else ()) for rate in system.rates
-        ]
+        return list(map(guarding(system.white, self.parameters if is_safe else ()), system.rates))

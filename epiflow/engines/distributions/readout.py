@@ -12,7 +12,7 @@ from epiflow.arrays import Array
 from epiflow.engines import faults
 from epiflow.engines.base import Block, Progress
 from epiflow.engines.distributions.distribution import Distribution, Solution, quantiles
-from epiflow.engines.distributions.process import Process, UnsolvableError
+from epiflow.engines.distributions.process import MOST_COMPARTMENTS, Process, UnsolvableError
 from epiflow.engines.distributions.questions import (
     FIRST_TIME,
     AtOneTime,
@@ -42,6 +42,12 @@ def objection(survey: Survey) -> str:
     task = survey.task
     if noise := survey.noise_among(task.system.correlation_times):
         return f"it cannot follow Ornstein–Uhlenbeck noise ({noise})"
+    if noise := survey.noise_among(task.system.gamma):
+        return f"it cannot follow gamma noise ({noise})"
+    if task.system.held:
+        return "it follows no single runs, which `events` and `variables` need"
+    if len(task.system.initial) > MOST_COMPARTMENTS:
+        return f"the model has {len(task.system.initial):,} compartments, far more than it can hold"
     if not task.system.flows:
         return "the model has no transitions"
     if task.spectrum or (task.series and task.series.paths):

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple, Protocol
 
 from epiflow.compiler import Memory, Vector, indices, listed, rarely, traced
+from epiflow.engines.kernels.events import fail, fire, is_near
 from epiflow.engines.kernels.model import Model, Moment, Point, Steps
 from epiflow.engines.kernels.runge_kutta import (
     Seen,
@@ -14,11 +15,14 @@ from epiflow.engines.kernels.runge_kutta import (
     steepness,
 )
 from epiflow.engines.kernels.watchers import parabola, watch
+from epiflow.engines.work_space import EventFault
 
 # Pieces shrink no further than this share of the step, so that a jump in a rate is passed.
 SHORTEST = 1e-10
 # A point is stiff if one step takes this many attempts, and is this many times its fastest process.
 STIFF_ATTEMPTS, STIFF_RATIO = 500, 200
+# Within one step. Events that fire more often than this have no end.
+MOST_FIRINGS = 1000
 
 
 class Attempt(NamedTuple):
@@ -52,6 +56,7 @@ class AdaptiveSteps(Steps):
         state, t, attempts = origin.copy(), start, 0
         wanted = run[model.rows.memo]  # the length that the last piece suggested
         wanted = wanted if wanted else math.inf
+        firings, stretch = 0, model.events.stretch(point.fixed, start, midpoint)
         while t < end:
             x, attempts = state.read(), attempts + 1
             least = SHORTEST if attempts < piece.budget else 1 / piece.budget
@@ -73,17 +78,29 @@ class AdaptiveSteps(Steps):
                 break
             # An implicit piece never looks at its last state, so it could miss any threshold.
             leaps = leap(model, x, new, calm, stages) >= (2 if piece.hands_over else 1)
-            if not is_forced and (not error <= 1 or leaps or _blurred(model, run, seen)):
+            triggers = model.events.has_triggers and is_near(
+                model, (x, halfway, new), t, until, stretch
+            )
+            if not is_forced and (
+                not error <= 1 or leaps or triggers or _blurred(model, run, seen)
+            ):
                 wanted = h / 4
                 continue
             if rarely(stuck):
                 run[model.rows.coarse_step] = 1
-            if rarely(was_capped and not sliding):
+            if rarely(was_capped and not sliding and not triggers):
                 run[model.rows.capped_flow] = 1
             watch(model, run, seen, t, h)
             if error < 0.01 or error != error:
                 wanted = max(wanted, 2 * h)
             state[:], t = new, until
+            if model.events.has_triggers:
+                run[: model.variables] = state
+                fired = fire(model, point, run, t, stretch)
+                if fired:
+                    firings, attempts, wanted = firings + 1, 0, math.inf
+                    fail(model, run, firings > MOST_FIRINGS, EventFault.ENDLESS, fired, t)
+                    state[:] = run[: model.variables]
         run[: model.variables], run[model.rows.memo] = state, wanted
 
     @traced

@@ -11,13 +11,15 @@ from epiflow.engines.kernels.model import Model
 from epiflow.engines.kernels.runge_kutta import runge_kutta, stages_of
 
 TOLERANCE = 1e-10
+# Implicit steps factorise a full matrix, which for more variables would take longer still.
+MOST_IF_STIFF = 1500
 
 
 class ExplicitPiece:
-    budget, hands_over = 5000, True
+    budget = 5000
 
     def __init__(self, model: Model) -> None:
-        self.model = model
+        self.model, self.hands_over = model, model.variables <= MOST_IF_STIFF
 
     @traced
     def attempt(

@@ -19,10 +19,10 @@ from epiflow.compiler import (
     traced,
     vector,
 )
-from epiflow.engines.kernels.counts import binomial
-from epiflow.engines.kernels.model import Point
+from epiflow.engines.kernels.counts import small_binomial
+from epiflow.engines.kernels.model import FASTEST_ANYWHERE, Point
 from epiflow.engines.kernels.runge_kutta import Stages, stages_of
-from epiflow.engines.kernels.vector_step import FASTEST_ANYWHERE, VectorSteps
+from epiflow.engines.kernels.vector_step import VectorSteps
 from epiflow.engines.step_limits import MOST_KICKS
 
 FEW_PEOPLE = 10.0
@@ -57,7 +57,14 @@ class KickedSteps(VectorSteps):
 
     def _tidied(self, x: Vector) -> Vector:
         """Rounding must leave whole numbers whole, and no trace that could start an outbreak."""
-        return each(lambda y: select(abs(y - np.floor(y + 0.5)) < 1e-12, np.floor(y + 0.5), y), x)
+        first = self.model.compartments
+        last = first + len(self.model.dynamics.held)
+
+        def tidied(i: int) -> float:
+            whole, is_people = np.floor(x[i] + 0.5), first == last or (i < first) | (i >= last)
+            return select((abs(x[i] - whole) < 1e-12) & is_people, whole, x[i])
+
+        return vector(x.size, tidied)
 
     def _people_moved(self, wanted: Vector, allowed: Vector) -> float:
         return abs(wanted - allowed)[: self.model.compartments].fold(np.maximum, 0.0)
@@ -139,7 +146,7 @@ class KickedSteps(VectorSteps):
         usable = np.maximum(np.floor(held), size)
         chance = select(expected > 0, expected / (usable * np.maximum(share, 1e-9)), 0.0)
         trials = select(expected > 0, np.floor(available / size + 1e-9), 0.0)
-        events = size * binomial(trials, np.minimum(chance, 0.999), z)
+        events = size * small_binomial(trials, np.minimum(chance, 0.999), z)
         for entry in changes.entries(flow):
             i, change = changes.columns[entry], changes.weights[entry]
             if change < 0:

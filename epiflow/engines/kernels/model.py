@@ -9,10 +9,15 @@ import numpy as np
 from epiflow.compiler import Memory, Sparse, Table, Vector, each, like, listed, pack_width, vector
 from epiflow.compiler.lowering import Stage
 from epiflow.compiler.programs import Program
-from epiflow.engines.equations import FIXED, NOISY, TIMED, Equations, T
+from epiflow.engines.equations import FIXED, TIMED, Equations
+from epiflow.engines.kernels.event_formulas import EventFormulas
 from epiflow.engines.work_space import Dynamics, Scheme
 from epiflow.model.expression import names
 from epiflow.model.timing import switches
+
+# Lanes of a block's memo: its fastest rate of change in occupied compartments, and in any; and
+# whether an event has fired since those were found.
+FASTEST, FASTEST_ANYWHERE, STALE = 0, 1, 2
 
 
 class Point(NamedTuple):
@@ -36,9 +41,11 @@ class Model:
         self.dynamics, self.scheme, self.lanes = dynamics, scheme, scheme.lanes
         self.compartments, self.variables = len(dynamics.compartments), len(dynamics.variables)
         # The first flows are transitions. The rest are the integrands of averages.
-        self.flows, self.events = len(dynamics.flows), dynamics.events
+        self.flows, self.transitions = len(dynamics.flows), dynamics.transitions
         self.coloured, self.kicks = len(dynamics.correlation_times), len(dynamics.kicks)
-        self.white = len(dynamics.white) + self.kicks
+        # Noises that take one normal in each step, of which the gamma ones make something else.
+        self.white = len(dynamics.white) + len(dynamics.gamma) + self.kicks
+        self.channels = 2 * self.coloured + self.white + self.transitions * scheme.binomial
         self.peaks, self.first_times = len(dynamics.peaks), len(dynamics.first_times)
         self.rows = dynamics.row_numbers
 
@@ -50,21 +57,28 @@ class Model:
 
         fixed, timed, spanned = Stage("fixed", FIXED), Stage("timed", TIMED), Stage("timed", TIMED)
         stages, watched = (fixed, timed), [*dynamics.peaks, *dynamics.first_times]
-        jumps = switches([*(flow.rate for flow in dynamics.flows), *watched], dynamics.parameters)
+        followed = [
+            *(x.rate for x in dynamics.flows),
+            *watched,
+            *(x.gauge for x in dynamics.events),
+        ]
+        jumps = switches(followed, dynamics.parameters)
         self._rates = Program(equations.stepped_rates(), stages)
         self._calm_rates = Program(equations.calm_rates if self.kicks else [], stages)
         self._sides = Program(equations.terms(chain(*gauges)), stages)
         self._watched = Program(equations.terms(watched), stages)
-        self._ceilings = Program(equations.ceilings() if scheme.events else [], (fixed, spanned))
-        slopes = [] if scheme.events else [*equations.drift_slopes(), *equations.noise_slopes()]
+        self._ceilings = Program(equations.ceilings() if scheme.jumps else [], (fixed, spanned))
+        slopes = [] if scheme.counts else [*equations.drift_slopes(), *equations.noise_slopes()]
         self._slopes = Program(slopes + (equations.losses_per_head() if self.kicks else []), stages)
         self._switches = Program(equations.terms(jumps, in_step=False), [fixed])
         self._taus = Program(equations.terms(dynamics.correlation_times.values()), [fixed])
+        self._strengths = Program(equations.terms(dynamics.gamma.values()), [fixed])
+        self.events = EventFormulas(equations, fixed)
         self._timed, self._spanned = Program(timed.terms, [fixed]), Program(spanned.terms, [fixed])
         self._fixed = Program(fixed.terms)
         # Whether, between jumps in time, rates and what is watched depend on the state alone.
         seen = [*equations.rates, *equations.terms(watched)]
-        self.is_steady = not any(x is T or x.rank == NOISY for term in seen for x in term.symbols)
+        self.is_steady = not any(term.involves(equations.unsteady) for term in seen)
 
     @property
     def width(self) -> int:
@@ -74,11 +88,11 @@ class Model:
     def passing(self) -> Table:
         """For each variable: whether its one way out is all that depends on it."""
         roles = dict.fromkeys(self.dynamics.variables, 0)
-        for flow in self.dynamics.flows[: self.events]:
+        for flow in self.dynamics.flows[: self.transitions]:
             sources = {name for name, change in flow.change.items() if change < 0}
-            for name in (names(flow.rate) | sources) & roles.keys():
-                roles[name] += 1
-        return Table([count < 2 for count in roles.values()])
+            for name in names(flow.rate) | sources:
+                roles[name] = roles.get(name, 0) + 1
+        return Table([roles[name] < 2 for name in self.dynamics.variables])
 
     def runs(self, work: Memory, first: int) -> Memory:
         """Every row, for the pack of runs from `first` on."""
@@ -86,7 +100,10 @@ class Model:
 
     def load(self, runs: Memory) -> tuple[Vector, Vector]:
         """The variables, and each noise's mean over the step."""
-        return runs[: self.variables].read(), runs[self.rows.means : self.rows.coarse_step]
+        return runs[: self.variables].read(), self.noise(runs)
+
+    def noise(self, runs: Memory) -> Vector:
+        return runs[self.rows.means : self.rows.coarse_step]
 
     def fixed(self, parameters: Vector, ito: float) -> Vector:
         return self._fixed(parameters=parameters, calculus=listed([ito]))
@@ -106,6 +123,9 @@ class Model:
 
     def correlation_times(self, fixed: Vector) -> Vector:
         return abs(self._taus(fixed=fixed))
+
+    def gamma_strengths(self, fixed: Vector) -> Vector:
+        return self._strengths(fixed=fixed)
 
     def rates(self, x: Vector, noise: Vector, now: Moment) -> Vector:
         """Each flow's, in Stratonovich form."""

@@ -6,7 +6,7 @@ from epiflow.compiler import Memory, indices, pack_width, subroutine, traced
 from epiflow.compiler.values import unknown
 from epiflow.engines.base import BLOCK
 from epiflow.engines.kernels.model import Model, Point
-from epiflow.engines.kernels.random import fill_normals
+from epiflow.engines.kernels.random import fill_normals, gamma_less_mean
 
 
 @subroutine
@@ -77,9 +77,9 @@ def ornstein_uhlenbeck(x: float) -> tuple[float, ...]:
 
 
 @traced
-def advance_noise(model: Model, point: Point, normals: Memory, duration: float) -> None:
+def advance_noise(model: Model, point: Point, normals: Memory, start: float, end: float) -> None:
     """An Ornstein–Uhlenbeck noise takes two normals: for its new value and for its mean."""
-    taus, means = model.correlation_times(point.fixed), model.rows.means
+    taus, means, duration = model.correlation_times(point.fixed), model.rows.means, end - start
     for noise in indices(0, model.coloured):
         decay, kick, a, b, c = ornstein_uhlenbeck(duration / taus[noise])
         for first in range(0, BLOCK, pack_width()):
@@ -93,3 +93,14 @@ def advance_noise(model: Model, point: Point, normals: Memory, duration: float) 
             for first in range(0, BLOCK, pack_width()):
                 z = normals.packs(first)[model.coloured + noise]
                 point.work.packs(first)[means + noise] = scale * z
+    strengths = model.gamma_strengths(point.fixed)
+    for i in indices(0, strengths.size):
+        noise, shape = (
+            model.coloured + len(model.dynamics.white) + i,
+            duration / (strengths[i] * strengths[i]),
+        )
+        for first in range(0, BLOCK, pack_width()):
+            z, run = normals.packs(first)[model.coloured + noise], point.block * BLOCK + first
+            point.work.packs(first)[means + noise] = gamma_less_mean(
+                shape, z, point.seed, run, start, unknown(i)
+            )

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from epiflow.compiler import Memory, pack_width, polynomial, subroutine
+from epiflow.compiler import Memory, anywhere, like, pack_width, polynomial, select, subroutine
 from epiflow.compiler.elementary import ONE, plain_log
 from epiflow.compiler.values import from_bits, lane_numbers, to_bits
 from epiflow.engines.base import BLOCK
@@ -51,10 +51,50 @@ def normal_pair(seed: int, run: int, place: int) -> tuple[float, float]:
 def fill_normals(out: Memory, seed: int, block: int, step: int, piece: int) -> None:
     """Standard normals, (channel, lane)."""
     for channel in range(out.size):
-        place = step << 24 | piece << 12 | channel
+        # A place has room for 4096 channels. The rest go where no run's number reaches.
+        place, first = (
+            step << 24 | piece << 12 | channel & 4095,
+            block * _PAIRS + (channel >> 12 << 40),
+        )
         for pair in range(0, _PAIRS, pack_width()):
-            normals = normal_pair(seed, block * _PAIRS + pair + lane_numbers(), place)
+            normals = normal_pair(seed, first + pair + lane_numbers(), place)
             out.packs(pair)[channel], out.packs(pair + _PAIRS)[channel] = normals
+
+
+@subroutine
+def gamma_less_mean(
+    shape: float, z: float, seed: int, first_run: int, start: float, channel: int
+) -> float:
+    """A gamma variate of mean 1, less 1, for a pack of runs in the step that begins at `start`.
+
+    By Marsaglia and Tsang's exact method (2000). Its first candidate is the normal `z`."""
+    found = like(z, 0.0)
+    if not shape < 1e24:
+        return found
+    key, place, runs = (
+        seed + (channel + 1) * _GOLDEN,
+        to_bits(start) | _EVENT,
+        first_run + lane_numbers(),
+    )
+    d = shape + (shape < 1) - 1 / 3
+    test, spare = philox(key, runs, place)
+    # Below 1, the shape is raised by 1 and the variate shrunk to make up for it.
+    scale = like(z, d / shape)
+    if shape < 1:
+        scale *= np.exp(plain_log(uniform(spare)) / shape)
+    wanted, attempt = z == z, 0
+    while True:
+        w = z * (1 / np.sqrt(9 * d))
+        bound = 0.5 * z * z + d * (3 * (np.log1p(w) - w) - w * w * (3 + w))
+        accepted = wanted & (plain_log(uniform(test)) < bound)
+        found = select(accepted, scale * (1 + w) * (1 + w) * (1 + w) - 1, found)
+        wanted, attempt = wanted & ~accepted, attempt + 2
+        if not anywhere(wanted):
+            return found
+        z, test = (
+            normal_pair(key, attempt << 32 | runs, place)[0],
+            philox(key, attempt + 1 << 32 | runs, place)[0],
+        )
 
 
 @subroutine

@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from epiflow.compiler import Vector, each, indices, select, traced
+from epiflow.compiler import Vector, each, indices, select, traced, vector
 from epiflow.engines.kernels.model import Model, Moment
 
 # The start, middle and end of a step.
@@ -28,6 +28,21 @@ def runge_kutta(
     first_half = each(lambda a, b, c, d: b + c + 1.25 * a - 0.25 * d, k1, k2, k3, k4)
     whole = each(lambda a, b, c, d: a + d + 2 * (b + c), k1, k2, k3, k4)
     return whole, model.moved(x, first_half, duration / 6)
+
+
+def interpolated(model: Model, states: Seen, share: float) -> Vector:
+    """On the parabola through a step's start, middle and end. What does not move stays exact."""
+
+    def one(i: int) -> float:
+        early, middle, late = (x[i] for x in states)
+        y = (
+            early
+            + 4 * share * (1 - share) * (middle - early)
+            + share * (2 * share - 1) * (late - early)
+        )
+        return select(share == 1, late, select((y < 0) & (i < model.compartments), 0.0, y))
+
+    return vector(model.variables, one)
 
 
 def observe(

@@ -5,11 +5,14 @@ from typing import NamedTuple
 from epiflow.compiler import Memory, Vector, rarely, scratch, subroutine, traced
 from epiflow.compiler.values import unknown
 from epiflow.engines.kernels import noise
-from epiflow.engines.kernels.model import Model, Point, Steps
+from epiflow.engines.kernels.events import fire_at
+from epiflow.engines.kernels.model import STALE, Model, Point, Steps
 from epiflow.engines.kernels.watchers import reset_watchers
 
 # Steps whose noise is drawn at once. A point takes them all while its rows are in the L1 cache.
 TILE = 32
+# Fewer, where a step has so many normals that they would not stay in the cache themselves.
+MOST_CHANNELS = 192
 # Times closer than this, relative to their size, differ by rounding only.
 SAME_TIME = 1e-14
 MOST_PIECES = 4000  # the place of a random number has 12 bits for them
@@ -43,19 +46,22 @@ def advance(
     """Take every point from step `first` to step `last`."""
     model, (first, last, total, stride), (length, stop, ito) = steps.model, counts, clock
     works = works.shaped(works.size, len(model.dynamics.rows), model.scheme.pitch)
-    channels = 2 * model.coloured + model.white
-    draws = scratch(TILE + 2, channels, model.lanes)
+    channels = model.channels
+    size = max(1, min(TILE, MOST_CHANNELS // (channels or 1)))
+    draws = scratch(size + 2, channels, model.lanes)
     if first == 0:
         if channels:
             noise.draw(draws[0], owed, stream, unknown(-1), total)
         for i in range(works.size):
             noise.begin(model, works[i], draws[0])
             reset_watchers(model, works[i])
+            if model.events.count:
+                fire_at(model, Point(works[i], model.fixed(parameters[i], ito), *stream), 0.0)
             _take_snapshots(model, works[i], snapshots[i], stops[i], -1.0, 0.0)
             if stride:
                 _copy_visible(model, works[i], samples[i][0])
-    for tile in range(first, last, TILE):
-        after = min(tile + TILE, last)
+    for tile in range(first, last, size):
+        after = min(tile + size, last)
         if channels:
             for step in range(tile, after):
                 noise.draw(draws[step - tile], owed, stream, step, total)
@@ -82,7 +88,7 @@ def _step(
 ) -> None:
     """In pieces, which share out the normals `draws[remaining]`."""
     model, (stops, snapshots, cuts, next_cut) = steps.model, itinerary
-    t, piece = step * length, 0
+    t, piece, spare = step * length, 0, draws.size - 2
     middle, is_cut = 0.5 * (t + end), cuts[next_cut[0]] < end
     while t < end:
         limit = middle if model.scheme.halved and t < middle * (1 - SAME_TIME) else end
@@ -94,6 +100,9 @@ def _step(
         until = _next_jump(model, t, _next_stop(t, limit, stops), point.fixed)
         inspect = step % INSPECT_EVERY == 0 or is_cut
         inspect |= _differ(model, t * (1 - SAME_TIME), t * (1 + SAME_TIME), point.fixed)
+        if model.events.count and model.lanes > 1:
+            memo = point.work[model.rows.memo]
+            inspect, memo[STALE] = inspect | (memo[STALE] != 0), 0.0
         until = steps.end_of_piece(point, t, until, length, inspect)
         if rarely(piece == MOST_PIECES):
             until = end
@@ -102,9 +111,13 @@ def _step(
         normals = remaining
         if draws.shape[1] and rarely(until < end):
             share, stream = (until - t) / (end - t), (point.seed, point.block)
-            noise.split(draws[remaining], draws[TILE], draws[TILE + 1], share, stream, step, piece)
-            normals, remaining = TILE, TILE + 1
+            noise.split(
+                draws[remaining], draws[spare], draws[spare + 1], share, stream, step, piece
+            )
+            normals, remaining = spare, spare + 1
         steps.take(point, draws[normals], t, until, inspect)
+        if model.events.count:
+            fire_at(model, point, until)
         _take_snapshots(model, point.work, snapshots, stops, t, until)
         t, piece = until, piece + 1
 

@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from epiflow.compiler import Memory, Vector, anywhere, each, rarely, scratch, select, traced
+from epiflow.compiler import Memory, Vector, anywhere, each, like, rarely, scratch, select, traced
+from epiflow.engines.kernels.event_formulas import Stretch
+from epiflow.engines.kernels.events import bisected, fail, fire
 from epiflow.engines.kernels.limiter import capped, flushed
-from epiflow.engines.kernels.model import Model, Moment, Point, Steps
+from epiflow.engines.kernels.model import FASTEST, FASTEST_ANYWHERE, Model, Moment, Point, Steps
 from epiflow.engines.kernels.noise import advance_noise
 from epiflow.engines.kernels.runge_kutta import (
     Stages,
+    interpolated,
     leap,
     leap_ahead,
     observe,
@@ -17,6 +20,7 @@ from epiflow.engines.kernels.runge_kutta import (
 )
 from epiflow.engines.kernels.watchers import watch
 from epiflow.engines.step_limits import MOST_PARTS
+from epiflow.engines.work_space import EventFault
 
 # While rates are fast, a step is cut into parts, each at most this share of their e-folding time.
 # Past FEW_PARTS the fast rates only relax, and parts may be twice as long.
@@ -25,8 +29,8 @@ FEW_PARTS = 8
 # Near a threshold on the state, a part is cut again. Runs do so in groups of the widest pack, so
 # that results do not depend on the processor.
 SLICES, SLICES_OF_A_WINDOW, GROUP = 64, 1024, 16
-# Lanes of the memo, for the block's fastest rate of change: in occupied compartments, and in any.
-FASTEST, FASTEST_ANYWHERE = 0, 1
+# Within one part. A run whose events fire at half of these has no end to them.
+MOST_CROSSINGS = 64
 
 
 class VectorSteps(Steps):
@@ -36,7 +40,7 @@ class VectorSteps(Steps):
 
     @traced
     def take(self, point: Point, normals: Memory, start: float, end: float, inspect: bool) -> None:
-        advance_noise(self.model, point, normals, end - start)
+        advance_noise(self.model, point, normals, start, end)
         self._prepare(point, start, end, inspect)
         parts, midpoint = self._part_count(point, end - start), 0.5 * (start + end)
         length = (end - start) / parts
@@ -48,7 +52,7 @@ class VectorSteps(Steps):
                     self._take_in_slices(point, group, stages, t, length, midpoint)
             else:
                 for first in range(0, self.model.lanes, self.model.width):
-                    self._advance(point.work.packs(first), stages, t, length)
+                    self._advance(point, first, stages, t, length, midpoint)
 
     @traced
     def _prepare(self, point: Point, start: float, end: float, inspect: bool) -> None:
@@ -94,7 +98,7 @@ class VectorSteps(Steps):
             if rarely(slices == SLICES_OF_A_WINDOW and i % 8 == 0):
                 self._flag_narrow_windows(point, group, t, midpoint, h)
             for first in range(group, group + GROUP, model.width):
-                self._advance(point.work.packs(first), (early, middle, late), t, h)
+                self._advance(point, first, (early, middle, late), t, h, midpoint)
 
     @traced
     def _flag_narrow_windows(
@@ -108,7 +112,87 @@ class VectorSteps(Steps):
             runs[model.rows.coarse_step] += leap_ahead(model, *model.load(runs), stages, 8 * h) >= 2
 
     @traced
-    def _advance(self, runs: Memory, stages: Stages, t: float, h: float) -> None:
+    def _advance(
+        self, point: Point, first: int, stages: Stages, t: float, h: float, midpoint: float
+    ) -> None:
+        model, runs = self.model, point.work.packs(first)
+        if model.events.has_triggers:
+            self._advance_through_events(
+                point, runs, t, h, model.events.stretch(point.fixed, t, midpoint), midpoint
+            )
+        else:
+            states = self._stepped(runs, stages, h)
+            watch(model, runs, observe(model, states, model.noise(runs), stages), t, h)
+
+    @traced
+    def _advance_through_events(
+        self, point: Point, runs: Memory, start: float, h: float, stretch: Stretch, midpoint: float
+    ) -> None:
+        """A run that crosses a trigger goes back to the crossing, on the parabola through its step.
+        Its event fires there, and it takes the rest of the step anew."""
+        model, events, end = self.model, self.model.events, start + h
+        t, firings = like(runs[0], start), like(runs[0], 0.0)
+        for crossing in range(MOST_CROSSINGS + 1):
+            left, capped_so_far = end - t, runs[model.rows.capped_flow]
+            x, halfway, new = self._stepped(
+                runs, stages_of(model, t, end, midpoint, point.fixed), left
+            )
+            before = events.sides(x, t, stretch)
+            early = (events.sides(halfway, t + 0.5 * left, stretch) != before).any()
+            crosses = early | (events.sides(new, end, stretch) != before).any()
+            crosses &= (left > 0) & (new[0] == new[0]) & (crossing < MOST_CROSSINGS)
+            until = like(t, end)
+            if rarely(crosses):
+                share = self._go_back((x, halfway, new), crosses, early, t, left, stretch)
+                until = select(crosses, np.minimum(t + share * left, end), end)
+                # What lay beyond the event has not happened.
+                runs[model.rows.capped_flow] = select(
+                    crosses, capped_so_far, runs[model.rows.capped_flow]
+                )
+            stages = stages_of(model, t, until, midpoint, point.fixed)
+            watch(
+                model,
+                runs,
+                observe(model, (x, halfway, new), model.noise(runs), stages),
+                t,
+                until - t,
+            )
+            if not rarely(crosses):
+                break
+            t = until
+            fired = fire(model, point, runs, t, stretch)
+            firings += fired != 0
+            fail(model, runs, 2 * firings > MOST_CROSSINGS, EventFault.ENDLESS, fired, t)
+
+    @traced
+    def _go_back(
+        self,
+        states: tuple[Vector, Memory, Memory],
+        crosses: bool,
+        early: bool,
+        t: float,
+        h: float,
+        stretch: Stretch,
+    ) -> float:
+        """Move the last two states of these runs. Returns the share of the step that they keep."""
+        model, (x, halfway, new) = self.model, states
+        before = model.events.sides(x, t, stretch)
+
+        def has_crossed(share: float) -> bool:
+            there = interpolated(model, states, share)
+            return (model.events.sides(there, t + share * h, stretch) != before).any()
+
+        share = bisected(has_crossed, select(early, 0.0, 0.5), select(early, 0.5, 1.0), 24)
+        middle, last = (interpolated(model, states, x) for x in (0.5 * share, share))
+        halfway[:], new[:] = (
+            each(select, crosses, middle, halfway),
+            each(select, crosses, last, new),
+        )
+        return share
+
+    @traced
+    def _stepped(self, runs: Memory, stages: Stages, h: float) -> tuple[Vector, Memory, Memory]:
+        """The variables before the step, halfway through it and, in place, after it."""
         model = self.model
         x, noise = model.load(runs)
         flows, middle = runge_kutta(model, x, noise, stages, h)
@@ -125,7 +209,7 @@ class VectorSteps(Steps):
             halfway[:] = each(
                 lambda a, b, c: select(negative, a + 0.5 * (b - a), c), x, new, halfway
             )
-        watch(model, runs, observe(model, (x, halfway, new), noise, stages), t, h)
+        return x, halfway, new
 
     @traced
     def _inspect(self, point: Point, start: float, end: float) -> None:

@@ -1,4 +1,4 @@
-"""One step of a block of runs, event by event. The runs of a pack take their events together."""
+"""One step of a block of runs, a transition at a time. The runs of a pack jump together."""
 
 import math
 
@@ -16,9 +16,12 @@ from epiflow.compiler import (
     traced,
     vector,
 )
+from epiflow.engines.kernels.event_formulas import Stretch
+from epiflow.engines.kernels.events import bisected, fire
 from epiflow.engines.kernels.model import Model, Moment, Point, Steps
 from epiflow.engines.kernels.noise import ornstein_uhlenbeck
 from epiflow.engines.kernels.random import fill_event_draws
+from epiflow.engines.kernels.rate_faults import LEAST, blame_rates
 from epiflow.engines.kernels.watchers import watch_instant
 
 # A run that explodes is stopped after this many events in one step.
@@ -29,7 +32,7 @@ SIGMAS = 8.0
 MOST_DRAWN = 32
 
 
-class EventSteps(Steps):
+class JumpSteps(Steps):
     @traced
     def take(self, point: Point, normals: Memory, start: float, end: float, inspect: bool) -> None:
         model = self.model
@@ -63,7 +66,7 @@ class EventSteps(Steps):
         )
         # A run waits at `end` for the rest of its pack, as does one that has failed.
         t = select(x[0] == x[0], start, end)
-        event = 0
+        event, stretch = 0, model.events.stretch(point.fixed, start, midpoint)
         while anywhere(t < end):
             count = min(1 + event // 4, MOST_DRAWN)
             fill_event_draws(
@@ -74,7 +77,7 @@ class EventSteps(Steps):
                 before = after = model.rates(x, noise, now)
                 watch_instant(model, runs, model.watched(x, noise, now), t)
                 most = (
-                    before[: model.events]
+                    before[: model.transitions]
                     if model.is_steady
                     else model.ceilings(x, low, high, during)
                 )
@@ -82,35 +85,65 @@ class EventSteps(Steps):
                 arrival = t + chance[0] / abs(ceiling)  # the ceiling may be −0
                 arrives = arrival < end
                 reached = select(arrives, arrival, end)
+                if model.events.drifts:
+                    sooner = _first_trigger(model, x, t, reached, stretch)
+                    reached, arrives = sooner, arrives & (sooner == reached)
                 if not model.is_steady:
                     timed[:] = model.at(reached, midpoint, point.fixed).timed
                     bridge = each(
                         _bridged, noise, noise_end, taus, reached - t, end - reached, chance[2:]
                     )
-                    noise[:] = each(select, arrives, bridge, noise_end)
+                    noise[:] = each(select, reached < end, bridge, noise_end)
                     after = model.rates(x, noise, now)
                     watch_instant(model, runs, model.watched(x, noise, now), reached)
                 _integrate(model, x, before, after, (reached - t) * 0.5)
                 fired = _fired(model, after, select(arrives, chance[1] * ceiling, math.inf))
                 new = model.moved(x, fired, 1.0).copy()
-                sound = after[: model.events].fold(lambda ok, rate: ok & (rate > -1e-12), np.True_)
+                sound = after[: model.transitions].fold(
+                    lambda ok, rate: ok & (rate > LEAST), np.True_
+                )
                 failed = ~(sound & (ceiling < math.inf) & (event + i < MOST_EVENTS)) & (t < end)
                 if rarely(model.overdrawn(new) | failed):
                     _undo(model, runs, x, new, after, failed, reached)
                     reached = select(failed, end, reached)
                 x[:], t = new, reached
+                if model.events.has_triggers and rarely(_is_due(model, runs, x, t, stretch)):
+                    watch_instant(model, runs, model.watched(x, noise, now), t)
+                    runs[: model.variables] = x
+                    fire(model, point, runs, t, stretch)
+                    x[:] = runs[: model.variables]
+                    t = select(x[0] == x[0], t, end)
                 if not anywhere(t < end):
                     break
             event += count
         runs[: model.variables] = x
 
 
+def _is_due(model: Model, runs: Memory, x: Vector, t: float, stretch: Stretch) -> bool:
+    return (model.events.gauges(x, t, stretch) != runs[model.rows.gauges :]).any()
+
+
+@traced
+def _first_trigger(model: Model, x: Vector, start: float, end: float, stretch: Stretch) -> float:
+    """When time alone first changes a trigger, or else `end`. Waits have no memory, so a run may
+    stop there and draw its next anew."""
+    before = model.events.sides(x, start, stretch)
+
+    def has_crossed(t: float) -> bool:
+        return (model.events.sides(x, t, stretch) != before).any()
+
+    crosses = has_crossed(end)
+    if rarely(crosses):
+        return select(crosses, bisected(has_crossed, start, end, 55), end)
+    return end
+
+
 @traced
 def _fired(model: Model, rates: Vector, choice: float) -> Vector:
     """1 for the event within whose rate `choice` falls; all 0 if it falls beyond them."""
     fired = scratch(model.flows, lanes=model.width)
-    fired[model.events :] = 0.0
-    for event in indices(0, model.events):
+    fired[model.transitions :] = 0.0
+    for event in indices(0, model.transitions):
         rest = choice - rates[event]
         fired[event] = select((choice >= 0) & (rest < 0), 1.0, 0.0)
         choice = rest
@@ -120,7 +153,7 @@ def _fired(model: Model, rates: Vector, choice: float) -> Vector:
 @traced
 def _integrate(model: Model, x: Memory, before: Vector, after: Vector, half: float) -> None:
     """Flows beyond the events are the integrands of averages, and feed the last variables."""
-    for flow in indices(model.events, model.flows):
+    for flow in indices(model.transitions, model.flows):
         x[flow + model.variables - model.flows] += (before[flow] + after[flow]) * half
 
 
@@ -129,16 +162,9 @@ def _undo(
     model: Model, runs: Memory, x: Vector, new: Memory, rates: Vector, failed: bool, t: float
 ) -> None:
     """Leave out events that overdraw a compartment, and note which rate made a run fail."""
-    blocked, lowest, culprit = model.overdrawn(new), 0.0, 0.0
-    for event in indices(0, model.events):
-        is_first = (culprit == 0) & np.logical_not(
-            (rates[event] > -1e-12) & (rates[event] < math.inf)
-        )
-        lowest, culprit = np.minimum(lowest, rates[event]), select(is_first, event + 1.0, culprit)
+    blocked = model.overdrawn(new)
     runs[model.rows.capped_flow] += blocked
-    runs[model.rows.negative_rate] += failed & (lowest <= -1e-12)
-    runs[model.rows.culprit] += select(failed, culprit, 0.0)
-    runs[model.rows.fault_time] += select(failed, t, 0.0)
+    blame_rates(model, runs, rates, failed, t)
     new[:] = each(lambda old, moved: select(failed, math.nan, select(blocked, old, moved)), x, new)
 
 

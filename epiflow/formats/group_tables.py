@@ -1,0 +1,201 @@
+"""A number for each group, or each pair of groups, from a table as publishers lay it out."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from epiflow.arrays import Array
+from epiflow.errors import EpiflowError
+from epiflow.formats.groups import Groups
+from epiflow.formats.sheet import Sheet, is_number
+from epiflow.formats.tables import Row, find_column, folded
+
+
+def read_labels(sheet: Sheet, stratum: str, column: str | None) -> list[str]:
+    """In the order in which they first appear."""
+    if column is None and folded(stratum) not in map(folded, sheet.header.cells):
+        raise EpiflowError(f"no column is named {stratum}; name the labels' under `column`")
+    position = find_column(sheet.header, column or stratum)
+    for row in sheet.rows[1:]:
+        if not row.cell(position):
+            raise EpiflowError(f"line {row.line} has no label; fill it, or remove the row")
+    return list(dict.fromkeys(row.cell(position) for row in sheet.rows[1:]))
+
+
+def read_array(
+    sheet: Sheet,
+    strata: Sequence[Groups],
+    column: str | None,
+    by: Sequence[str],
+    absent_is_zero: bool,
+) -> Array:
+    """With an axis for each of `strata`. Labels decide the order wherever the file has them."""
+    is_plain = not (column or by)
+    if is_plain and len(strata) == 2 and not _is_long(sheet, strata):
+        return _square(sheet, *strata)
+    if is_plain and len(strata) == 1 and _runs_across(sheet, strata[0]):
+        return _one_row(sheet, strata[0])
+    taken = [find_column(sheet.header, column)] if column else []
+    last = sheet.header.cell(sheet.width - 1)
+    rows = sheet.rows[0 if is_plain and is_number(last) and sheet.header.cells[0] else 1 :]
+    if len(rows) == len(sheet.rows):
+        sheet = Sheet([Row(0, ["?"] * sheet.width), *rows], sheet.has_decimal_points, sheet.decimal)
+    # The one column of a table holds its values, whatever else they look like.
+    labelled = sheet.label_columns(strata, by, taken or [0] * (sheet.width == 1))
+    if labelled is None:
+        labelled = _text_columns(sheet, rows, taken)[: len(strata)]
+    values = _filled(sheet, rows, [sheet.value_column(column, labelled, rows)])[:, 0]
+    if len(labelled) == len(strata):
+        return by_label(sheet, rows, labelled, strata, values, absent_is_zero)
+    if len(strata) > 1:
+        raise EpiflowError(
+            "a long table needs a column of labels for each stratum; name them under `by`"
+        )
+    return values[_order(None, len(values), strata[0], "rows")]
+
+
+def label_places(
+    sheet: Sheet, rows: Sequence[Row], columns: Sequence[int], strata: Sequence[Groups], whole: bool
+) -> Array:
+    """Each row's place among all combinations of the groups."""
+    positions = [
+        groups.positions((row.cell(i) for row in rows), _called(sheet, i), whole)
+        for i, groups in zip(columns, strata, strict=True)
+    ]
+    return (
+        np.ravel_multi_index(positions, [len(x) for x in strata])
+        if strata
+        else np.zeros(len(rows), int)
+    )
+
+
+def refuse_repeats(rows: Sequence[Row], places: Array, subject: str) -> None:
+    first: dict[int, Row] = {}
+    for row, place in zip(rows, places.tolist(), strict=True):
+        if (earlier := first.setdefault(place, row)) is not row:
+            raise EpiflowError(
+                f"lines {earlier.line} and {row.line} are for the same {subject}; remove one, or "
+                "choose rows with `where`"
+            )
+
+
+def by_label(
+    sheet: Sheet,
+    rows: Sequence[Row],
+    columns: Sequence[int],
+    strata: Sequence[Groups],
+    values: Array,
+    absent_is_zero: bool,
+) -> Array:
+    places = label_places(sheet, rows, columns, strata, whole=not absent_is_zero)
+    refuse_repeats(rows, places, "group")
+    array = np.full([len(x) for x in strata], 0.0 if absent_is_zero else np.nan)
+    array.reshape(-1)[places] = values
+    if np.isnan(array).any():
+        lacking = zip(strata, np.argwhere(np.isnan(array))[0], strict=True)
+        raise EpiflowError(
+            f"there is no row for {', '.join(repr(x.labels[i]) for x, i in lacking)}; add it, or "
+            "set `absent: zero`"
+        )
+    return array
+
+
+def _called(sheet: Sheet, column: int) -> str:
+    heading = sheet.header.cell(column)
+    return f"the column {heading!r}" if heading and sheet.header.line else f"column {column + 1}"
+
+
+def _text_columns(sheet: Sheet, rows: Sequence[Row], taken: Sequence[int]) -> list[int]:
+    """Labels that match none of ours must be reported, and not passed over."""
+    free = (i for i in range(sheet.width) if i not in taken and sheet.width > 1)
+    return [i for i in free if 2 * sum(is_number(row.cell(i)) for row in rows) < len(rows)]
+
+
+def _is_long(sheet: Sheet, strata: Sequence[Groups]) -> bool:
+    body, (down, across) = sheet.rows[1:], strata
+    if all(across.find(x) is not None for x in sheet.header.cells[1:]):
+        return False
+    if len(_text_columns(sheet, body, ())) >= 2:
+        return True
+    is_square = len(down) in (len(body), len(body) + 1) and sheet.width - len(across) in (0, 1)
+    return not is_square and sheet.width in (3, 4) and bool(sheet.label_columns(strata, (), ()))
+
+
+def _runs_across(sheet: Sheet, groups: Groups) -> bool:
+    if len(sheet.rows) == 1:
+        return all(map(is_number, sheet.header.cells))
+    return (len(sheet.rows) == 2 and sheet.width > 2) or (
+        len(sheet.rows) == 2 and all(groups.find(x) is not None for x in sheet.header.cells)
+    )
+
+
+def _one_row(sheet: Sheet, groups: Groups) -> Array:
+    row = sheet.rows[-1]
+    columns = range(not is_number(row.cells[0]), len(row.cells))
+    headings = [sheet.header.cell(i) for i in columns] if len(sheet.rows) > 1 else None
+    return _filled(sheet, [row], columns)[0, _order(headings, len(columns), groups, "columns")]
+
+
+def _square(sheet: Sheet, down: Groups, across: Groups) -> Array:
+    top, width = sheet.header.cells, sheet.width
+    left = [row.cell(0) for row in sheet.rows[1:]]
+    has_labels = not top[0] or not all(map(is_number, left))
+    has_labels |= width == len(across) + 1 and _are_labels(left[-len(down) :], down)
+    has_header = not top[0] or not all(map(is_number, top[has_labels:]))
+    has_header |= len(left) == len(down) and _are_labels(top[has_labels:], across)
+    rows, columns = sheet.rows[has_header:], range(has_labels, width)
+    headings = [sheet.header.cell(i) for i in columns] if has_header else None
+    labels = [row.cell(0) for row in rows] if has_labels else None
+    if down is across:
+        # Where only one side has labels, they stand for both.
+        labels = headings if _is_unlabelled(labels, down) and len(rows) == len(columns) else labels
+        headings = (
+            labels if _is_unlabelled(headings, down) and len(rows) == len(columns) else headings
+        )
+    order = (
+        _order(labels, len(rows), down, "rows"),
+        _order(headings, len(columns), across, "columns"),
+    )
+    return _filled(sheet, rows, columns)[np.ix_(*order)]
+
+
+def _are_labels(texts: Sequence[str], groups: Groups) -> bool:
+    return _only_count(texts) or len(set(map(groups.find, texts)) - {None}) == len(groups)
+
+
+def _only_count(texts: Sequence[str]) -> bool:
+    """As V1, V2, V3 do, or 0, 1, 2."""
+    numbers = [re.sub(r"^(V|X\.?|\[,?|\.\.\.)|,?]$", "", text) for text in texts]
+    return any(numbers == [str(i + first) for i in range(len(texts))] for first in (0, 1))
+
+
+def _is_unlabelled(texts: Sequence[str] | None, groups: Groups) -> bool:
+    return texts is None or (_only_count(texts) and None in map(groups.find, texts))
+
+
+def _order(texts: Sequence[str] | None, count: int, groups: Groups, what: str) -> Array:
+    """Which row or column each group has."""
+    if texts is None or _is_unlabelled(texts, groups):
+        if count != len(groups):
+            raise EpiflowError(
+                f"the file has {count:,} {what} of numbers, and {groups.counted()}; give each "
+                "group one"
+            )
+        return np.arange(count)
+    place = "the header" if what == "columns" else "the first column"
+    positions = groups.positions(texts, place)
+    if len(positions) > len(groups):
+        twice = next(x for x, i in zip(texts, positions, strict=True) if positions.count(i) > 1)
+        raise EpiflowError(f"{place} has {twice!r} twice; remove one, or choose rows with `where`")
+    return np.argsort(positions)
+
+
+def _filled(sheet: Sheet, rows: Sequence[Row], columns: Sequence[int]) -> Array:
+    values = sheet.numbers(rows, columns)
+    if np.isnan(values).any():
+        row, column = np.argwhere(np.isnan(values))[0]
+        raise EpiflowError(
+            f"line {rows[row].line} has no number in column {columns[column] + 1}; fill it"
+        )
+    return values

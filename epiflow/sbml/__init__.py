@@ -1,0 +1,1 @@
+"""Reading SBML, by writing it as a model file. It needs python-libsbml."""
