@@ -118,8 +118,21 @@ def runs():
     show("SIR events, N = 10,000", ours, peers)
 
 
+def strata():
+    show = table("Method", "Compile (s)")
+    ours = partial(ask, "ours", "aged")
+    show("16 groups", ours(engine="binomial"), {"epydemix": ask("peer_epydemix", "aged")})
+    show("16 groups, noisy", ours(engine="sde"), {"JAX `scan`": ask("peer_jax", "aged")})
+    print("\n| Engine | Seconds to | 16 groups | 160 groups | Ratio |\n|---|---|---|---|---|")
+    for engine in ("sde", "binomial"):
+        for what, task in (("compile", "aged_compiling"), ("run", "aged")):
+            results = (ask("ours", task, engine=engine, groups=n) for n in (16, 160))
+            small, large = (np.median(x["seconds"]) for x in results)
+            print(f"| `{engine}` | {what} | {small:.3g} | {large:.3g} | {large / small:.3g}× |")
+
+
 if __name__ == "__main__":
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-    for name in sys.argv[1:] or ["edits", "errors", "runs"]:
+    for name in sys.argv[1:] or ["edits", "errors", "runs", "strata"]:
         globals()[name]()
     print()

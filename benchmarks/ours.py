@@ -2,6 +2,7 @@
 
 import tempfile
 import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,26 @@ transitions:
   admission: {{from: I, to: H, rate: 0.01 * I}}
   discharge: {{from: H, to: R, rate: 0.1 * H}}
 outputs: {{recovered: final(R)}}
+"""
+AGES = """
+calculus: stratonovich
+strata: {{age: {groups}}}
+parameters:
+  N: {{over: age, value: {people}}}
+  I0: {{over: age, value: {infected}}}
+  C: {{over: [age, age], file: contacts.csv}}
+  sigma: {sigma}
+compartments:
+  S: {{over: age, value: N - I0}}
+  E: {{over: age, value: 0}}
+  I: {{over: age, value: I0}}
+  R: {{over: age, value: 0}}
+noise: {{xi: white}}
+transitions:
+  infection: {{from: S, to: E, rate: {rate}}}
+  onset: {{from: E, to: I, rate: E / 3}}
+  recovery: {{from: I, to: R, rate: I / 5}}
+outputs: {{share: 1 - final(sum(S)) / sum(N)}}
 """
 
 
@@ -115,6 +136,39 @@ def edited(groups, edits):
     return work.timed_edits(solve, edits)
 
 
+@contextmanager
+def age_model(engine, groups):
+    """Yields a function that edits the model's rate, and solves it."""
+    people, infected, contacts = work.ages(groups)
+    values = {"groups": groups, "people": people.tolist(), "infected": infected.tolist()}
+    noise = " * (1 + sigma * xi)" * (engine == "sde")
+    step = work.AGES_STEP if noise else work.BINOMIAL_STEP
+
+    def solve(power=1, runs=work.AGES_RUNS, stop=work.AGES_STOP):
+        rate = f"S * (C @ (I / N)){noise}" + f" * (1 - 1e-9 * I)**{power}" * (power > 1)
+        path.write_text(AGES.format(**values, sigma=work.AGES_NOISE, rate=rate))
+        time = {"stop": stop, "step": step}
+        cube = epiflow.run(path, engine=engine, time=time, replicates=runs, series=[])
+        method = f"{'RK4' if noise else 'binomial'}, step {step:g}"
+        return work.answer(cube.share, cube.share_sd, runs, 0, method)
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "model.yaml")
+        np.savetxt(Path(folder, "contacts.csv"), contacts, delimiter=",")
+        yield solve
+
+
+def aged(engine, groups=16):
+    with age_model(engine, groups) as solve:
+        return work.timed(solve, repeats=5 if groups == 16 else 1)
+
+
+def aged_compiling(engine, groups):
+    """From the files to the cube of a run of one day."""
+    with age_model(engine, groups) as solve:
+        return work.timed_edits(lambda power: solve(power, runs=2, stop=1), range(2, 9))
+
+
 def written_out(groups, edit):
     """SEIR, with every entry of the contact matrix in the text."""
     contacts = np.random.default_rng(1).uniform(0.2, 2, (groups, groups)) / groups
@@ -137,5 +191,14 @@ if __name__ == "__main__":
     # Steps that are too coarse are tried on the way to the one that is timed.
     warnings.simplefilter("ignore", epiflow.EpiflowWarning)
     work.serve(
-        endemic, exact_map, map_step, heatmap, gillespie, heatmap_to_error, endemic_to_error, edited
+        endemic,
+        exact_map,
+        map_step,
+        heatmap,
+        gillespie,
+        heatmap_to_error,
+        endemic_to_error,
+        edited,
+        aged,
+        aged_compiling,
     )

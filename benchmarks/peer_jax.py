@@ -1,4 +1,4 @@
-"""`endemic` in diffrax and in a hand-written JAX scan, and the step that each scheme needs."""
+"""Models in diffrax and in hand-written JAX scans, and the step that each scheme needs."""
 
 import time
 import warnings
@@ -152,7 +152,39 @@ def edited():
     return work.timed_edits(solve, work.EDIT_POWERS)
 
 
+def aged():
+    """Takes the faster of the two ways to lay out the state."""
+    people, infected, contacts = work.ages(16)
+    step, runs, mixing = work.AGES_STEP, work.AGES_RUNS, contacts / people
+
+    @partial(jax.jit, static_argnames="runs_first")
+    def share(runs_first):
+        def spread(x):
+            return jnp.tile(x, (runs, 1)) if runs_first else jnp.tile(x[:, None], (1, runs))
+
+        def advance(state, normals):
+            factor = 1 + work.AGES_NOISE / np.sqrt(step) * normals
+
+            def slope(_, x):
+                S, E, I = x
+                new = S * (I @ mixing.T * factor[:, None] if runs_first else mixing @ I * factor)
+                return -new, new - E / 3, E / 3 - I / 5
+
+            return work.runge_kutta("RK4", slope, state, step), None
+
+        normals = jax.random.normal(jax.random.key(1), (round(work.AGES_STOP / step), runs))
+        state = [spread(x) for x in (people - infected, 0 * people, infected)]
+        return 1 - jax.lax.scan(advance, state, normals)[0][0].sum(int(runs_first)) / people.sum()
+
+    def solve(runs_first):
+        x = np.asarray(share(runs_first))
+        return work.answer(x.mean(), x.std(), runs, 0, f"RK4, step {step:g}")
+
+    results = [work.timed(partial(solve, x), repeats=5) for x in (False, True)]
+    return min(results, key=lambda result: np.median(result["seconds"]))
+
+
 if __name__ == "__main__":
     # diffrax does not list Bosh3 for SDEs. Like any Runge–Kutta scheme, it is Stratonovich's.
     warnings.filterwarnings("ignore", "`Bosh3` is not marked")
-    work.serve(largest_steps, endemic, edited)
+    work.serve(largest_steps, endemic, edited, aged)

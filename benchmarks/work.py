@@ -25,6 +25,22 @@ MAP_ERROR, ENDEMIC_ERROR = 0.002, 0.0001
 # An edited model, to its first result: SEIHR with Ornstein–Uhlenbeck noise on contacts.
 EDIT_STOP, EDIT_STEP, EDIT_RUNS, EDIT_POWERS = 200, 0.5, 256, (1, 2, 3, 4)
 
+# SEIR by age, at R0 = 2.5: the share infected. Under `sde`, white noise acts on transmission.
+AGES_STOP, AGES_RUNS, AGES_NOISE, AGES_STEP, BINOMIAL_STEP = 200, RUNS, 0.15, 0.5, 0.25
+
+
+def ages(groups):
+    """A synthetic population of 64 million: its groups, those infected, and infectious contacts."""
+    people = np.round(np.linspace(1.3, 0.7, groups) * 64e6 / groups)
+    gaps = np.abs(np.subtract.outer(*[np.linspace(0, 80, groups)] * 2))
+    contacts = (1 + 6 * np.exp(-gaps / 6) + np.exp(-abs(gaps - 30) / 6)) * people
+    return (
+        people,
+        np.ceil(1e-5 * people),
+        contacts * 2.5 / (5 * np.abs(np.linalg.eigvals(contacts)).max()),
+    )
+
+
 # Explicit Runge–Kutta schemes: the rows of each tableau, its weights last.
 TABLEAUS = {
     "Euler": [[1]],

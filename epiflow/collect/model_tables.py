@@ -6,6 +6,7 @@ import netCDF4
 import numpy as np
 
 from epiflow.files import digest
+from epiflow.formats.array_text import decoded
 from epiflow.model.definition import Model
 from epiflow.model.inputs import on_clock
 from epiflow.model.strata import dimension_of
@@ -42,12 +43,12 @@ def record_tables(cube: netCDF4.Dataset, model: Model) -> None:
                 add(dimension, [dimension], scope.strata[axis].labels, str)
             if section == "inputs":
                 time = f"{name}_time"
-                add(time, [time], on_clock(np.array(held["starts"]), held["unit"], scope.calendar))
+                add(time, [time], on_clock(decoded(held["starts"]), held["unit"], scope.calendar))
                 add(
                     name,
                     [*dimensions, time],
-                    np.reshape(held["values"], (*scope.strata.shape(axes), -1)),
+                    np.reshape(decoded(held["values"]), (*scope.strata.shape(axes), -1)),
                 )
             elif section != "strata":
-                add(name, dimensions, held)
+                add(name, dimensions, decoded(held))
     cube.tables = json.dumps(table_digests(model), ensure_ascii=False)

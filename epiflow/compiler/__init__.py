@@ -11,7 +11,7 @@ from epiflow.compiler.matrices import Sparse, matrix_product
 from epiflow.compiler.subroutines import subroutine
 from epiflow.compiler.syntax import indices
 from epiflow.compiler.values import anywhere, like, pack_width, rarely, select
-from epiflow.compiler.vectors import Memory, Table, Vector, each, listed, scratch, vector
+from epiflow.compiler.vectors import Memory, Table, Vector, each, listed, scratch, vector, widened
 
 __all__ = [
     "Compiled",
@@ -33,4 +33,5 @@ __all__ = [
     "subroutine",
     "traced",
     "vector",
+    "widened",
 ]

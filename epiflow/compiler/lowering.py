@@ -9,6 +9,7 @@ import numpy as np
 from epiflow.compiler.lookups import LOOKUPS
 from epiflow.compiler.terms import (
     FUNCTIONS,
+    MATRIX,
     ONE,
     PRODUCT,
     ROW,
@@ -79,6 +80,7 @@ class Lowering:
         self._stages, self._keeps_wide_sums = stages, keeps_wide_sums and bool(stages)
         self._staged = stages[-1].rank if stages else 0
         self._known: dict[Term | Step, Place] = {}
+        self._tables: dict[object, Table] = {}
 
     def place(self, term: Term) -> Place:
         if term not in self._known:
@@ -100,6 +102,8 @@ class Lowering:
             return self._sum(term)
         if term.kind == PRODUCT:
             return self._product(*self._split(term))
+        if term.kind == MATRIX:
+            return self._matrix_product(term)
         row = int(term.numbers[0]) if term.kind == ROW else 0
         return self._step(term.kind, *map(self.place, term.parts), table=term.table, row=row)
 
@@ -109,6 +113,23 @@ class Lowering:
             self._known[step] = Place(STEPS, len(self.steps))
             self.steps.append(step)
         return self._known[step]
+
+    def _matrix_product(self, term: Term) -> Place:
+        """The operands' numerical factors go into the matrix. Symbols are put in the order of their
+        source, where they may then stand side by side and need no copy."""
+        assert term.table
+        weights = np.array([factors_of(x)[0] if x.rank else 1.0 for x in term.parts])
+        # A long formula may have many products, which should go on sharing their matrix.
+        if self._keeps_wide_sums or not np.isfinite(weights).all():
+            return self._step(MATRIX, *map(self.place, term.parts), table=term.table)
+        places = [
+            self.place(product(factors_of(x)[1].items()) if x.rank else x) for x in term.parts
+        ]
+        order = sorted(range(len(places)), key=places.__getitem__)
+        key = term.table, weights.tobytes(), tuple(order)
+        if key not in self._tables:
+            self._tables[key] = Table((term.table.numbers * weights)[:, order])
+        return self._step(MATRIX, *(places[i] for i in order), table=self._tables[key])
 
     def _chain(self, operation: str, operands: Sequence[Place]) -> Place:
         middle = len(operands) // 2 if len(operands) > _WIDE else len(operands) - 1
@@ -126,7 +147,7 @@ class Lowering:
     def _split(self, term: Term, weight: float = 1) -> tuple[Term, list[tuple[Term, float]]]:
         """A product's coefficient, and its other factors."""
         staged, rest = self._by_rank(factors_of(term)[1].items())
-        return product([(weight, 1), *staged]), rest
+        return product([(weight, 1), *staged]) if staged else number(weight), rest
 
     def _sum(self, term: Term) -> Place:
         staged, rest = self._by_rank(term.pairs())

@@ -1,27 +1,29 @@
 """Products of matrices and vectors."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import accumulate
-from typing import Any
+from dataclasses import dataclass
+from itertools import accumulate, groupby
+from typing import Any, NamedTuple
 
 from epiflow.compiler.assembly import in_registers
 from epiflow.compiler.control import traced
 from epiflow.compiler.subroutines import subroutine
 from epiflow.compiler.syntax import indices
 from epiflow.compiler.values import like, unknown
-from epiflow.compiler.vectors import Memory, Table, Vector, vector
+from epiflow.compiler.vectors import Memory, Table, Vector, scratch, vector
 
 # Rows that are summed side by side, so that no addition waits for the one before.
-_ROWS = 4
-_SHORT = 6
+_ROWS = (6, 4, 1)
+_SHORT, _MOST_BANDED = 6, 150
 
 
 @traced
 def matrix_product(matrix: Memory, x: Memory, out: Memory) -> None:
     """Sets `out`, which must not overlap `x`."""
     rows, columns = matrix.shape
-    rest = rows - rows % _ROWS
-    for first, last, together in ((0, rest, _ROWS), (rest, rows, 1)):
+    first = 0
+    for together in _ROWS:
+        last = rows - (rows - first) % together
         for row in range(first, last, together):
             sums = (like(out[row], 0.0),) * together
             for j in range(columns):
@@ -29,6 +31,7 @@ def matrix_product(matrix: Memory, x: Memory, out: Memory) -> None:
                 sums = tuple(total + matrix[row + i][j] * element for i, total in enumerate(sums))
             for i, total in enumerate(sums):
                 out[row + i] = total
+        first = last
 
 
 def shared_product(matrix: Memory, x: Memory, out: Memory) -> None:
@@ -41,14 +44,26 @@ def _called(matrix: Memory, x: Memory, out: Memory) -> None:
     matrix_product(matrix, x, out)
 
 
+class Band(NamedTuple):
+    """Rows that are alike: each has these weights, at these distances from its diagonal."""
+
+    rows: range
+    entries: tuple[tuple[int, float], ...]
+
+
 class Sparse:
     """A matrix that is known while tracing, from the column and weight of each row's entries."""
 
     def __init__(self, rows: Sequence[Mapping[int, float]]) -> None:
-        self.size = len(rows)
+        self.size, self.rows = len(rows), rows
         self.starts = Table([0, *accumulate(map(len, rows))], whole=True)
         self.columns = Table([j for row in rows for j in row], whole=True)
         self.weights = Table([weight for row in rows for weight in row.values()])
+        shapes = [tuple((j - i, weight) for j, weight in row.items()) for i, row in enumerate(rows)]
+        groups = [
+            (shape, list(some)) for shape, some in groupby(range(len(rows)), shapes.__getitem__)
+        ]
+        self._bands = [Band(range(some[0], some[-1] + 1), shape) for shape, some in groups]
         # A loop over a few entries costs more than they do, so short rows are made alike instead.
         self._padded: list[tuple[Table, Table]] = []
         if (longest := max(map(len, rows), default=0)) <= _SHORT:
@@ -72,5 +87,50 @@ class Sparse:
             total += self.weights[entry] * x[self.columns[entry]]
         return total
 
+    @subroutine
+    def add_product(
+        self, out: Memory, x: Vector, scale: float, y: Vector, rows: frozenset[int] | None
+    ) -> None:
+        """Sets `out` to x + scale · (this @ y), at least in `rows`.
+
+        Strata make a matrix of a few bands, whose loops need not look anything up."""
+        if sum(1 + len(x.entries) for x in self._bands) > _MOST_BANDED:
+            for i in range(self.size):
+                out[i] = x[i] + scale * self.row_times(i, y)
+            return
+        for band in self._bands:
+            if rows is None or not rows.isdisjoint(band.rows):
+                for i in indices(band.rows.start, band.rows.stop):
+                    total = sum(weight * y[i + offset] for offset, weight in band.entries)
+                    out[i] = x[i] + scale * total if band.entries else x[i]
+
     def __matmul__(self, x: Vector) -> Vector:
         return vector(self.size, lambda row: self.row_times(row, x))
+
+
+@dataclass(frozen=True, eq=False)
+class Deferred(Vector):
+    """x + scale · (matrix @ y), worked out only where a `Program` asks for it."""
+
+    matrix: Sparse
+    x: Vector
+    scale: float
+    y: Vector
+    wanted: frozenset[int]  # the rows that may be asked for
+
+    @property
+    def size(self) -> int:
+        return self.matrix.size
+
+    @property
+    def lanes(self) -> int:
+        return max(self.x.lanes, self.y.lanes)
+
+    def __getitem__(self, index: int) -> Any:
+        terms = [weight * self.y[j] for j, weight in self.matrix.rows[index].items()]
+        return self.x[index] + self.scale * sum(terms) if terms else self.x[index]
+
+    def in_memory(self) -> Memory:
+        out = scratch(self.size, lanes=self.lanes)
+        self.matrix.add_product(out, self.x, self.scale, self.y, self.wanted)
+        return out

@@ -1,15 +1,15 @@
 """Terms as a function that a kernel can call."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from epiflow.compiler.assembly import in_registers
-from epiflow.compiler.lowering import LITERALS, STEPS, Lowering, Stage, performed
+from epiflow.compiler.lowering import LITERALS, STEPS, Lowering, Stage, Step, performed
 from epiflow.compiler.matrices import shared_product
 from epiflow.compiler.subroutines import subroutine
 from epiflow.compiler.tape import Tape
 from epiflow.compiler.terms import MATRIX, ROW, Term
-from epiflow.compiler.vectors import Vector, listed, scratch
+from epiflow.compiler.vectors import Memory, Vector, listed, scratch
 
 # Formulas with more operands than this run as loops, whose code does not grow with them.
 MOST_UNROLLED = 500
@@ -30,30 +30,53 @@ class Program:
 
     def __call__(self, **sources: Vector) -> Vector:
         """From the vectors that its symbols and stages name."""
+        if self._tape or (self.size > _FEW and not in_registers()):
+            out = scratch(self.size, lanes=max(x.lanes for x in sources.values()))
+            self._fill(out, sources)
+            return out.read() if in_registers() else out
+        return listed(self._unrolled(sources))
+
+    def _fill(self, out: Memory, sources: Mapping[str, Vector]) -> None:
         if self._tape:
-            return self._tape(sources)
-        if self.size > _FEW and not in_registers():
-            return self._called(tuple(sources.items()))
-        return self._unrolled(sources)
+            self._tape(out, sources)
+        else:
+            self._called(out, tuple(sources.items()))
 
     @subroutine
-    def _called(self, sources: tuple[tuple[str, Vector], ...]) -> Vector:
-        return self._unrolled(dict(sources))
+    def _called(self, out: Memory, sources: tuple[tuple[str, Vector], ...]) -> None:
+        for i, x in enumerate(self._unrolled(dict(sources))):
+            out[i] = x
 
-    def _unrolled(self, sources: Mapping[str, Vector]) -> Vector:
+    def _unrolled(self, sources: Mapping[str, Vector]) -> Iterator[Any]:
+        """Each result as soon as it is known, so that few are kept waiting in registers."""
         values: list[Any] = []
         known: dict[str, Any] = {**sources, STEPS: values, LITERALS: self._lowering.literals}
-        for step in self._lowering.steps:
-            operands = [known[source][i] for source, i in step.operands]
-            if step.table and step.operation == MATRIX:
-                x = listed(operands).in_memory()
-                values.append(scratch(step.table.size, lanes=x.lanes))
-                shared_product(step.table.in_memory(), x, values[-1])
-            elif step.operation == ROW:
-                values.append(operands[0][step.row])
-            else:
-                values.append(performed(step.operation, step.table, operands))
-        return listed(known[source][i] for source, i in self._results)
+        for source, position in self._results:
+            while source == STEPS and len(values) <= position:
+                step = self._lowering.steps[len(values)]
+                values.append(_taken(step, known, max(x.lanes for x in sources.values())))
+            yield known[source][position]
+
+
+def _taken(step: Step, known: Mapping[str, Any], lanes: int) -> Any:
+    if step.table and step.operation == MATRIX:
+        (source, first), count = step.operands[0], len(step.operands)
+        if isinstance(known[source], Memory) and step.operands == tuple(
+            (source, first + i) for i in range(count)
+        ):
+            x = known[source][first:]
+        else:
+            # Each is stored as it is found, or they would all wait in registers.
+            x = scratch(count, lanes=lanes)
+            for j, (name, i) in enumerate(step.operands):
+                x[j] = known[name][i]
+        out = scratch(step.table.size, lanes=x.lanes)
+        shared_product(step.table.in_memory(), x, out)
+        return out
+    operands = [known[name][i] for name, i in step.operands]
+    if step.operation == ROW:
+        return operands[0][step.row]
+    return performed(step.operation, step.table, operands)
 
 
 def _operands(terms: Sequence[Term], staged: int) -> int:

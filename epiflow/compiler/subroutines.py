@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import is_dataclass, replace
 from typing import Any, cast
 
 from epiflow.compiler.assembly import Function, current, in_registers, is_tracing
@@ -72,13 +72,9 @@ def _each_result(function: Callable[..., Any], *trees: Any) -> Any:
 
 
 def _parts(x: Any) -> tuple[Any, ...] | None:
-    return (
-        tuple(vars(x).values())
-        if isinstance(x, Memory | Registers)
-        else x
-        if isinstance(x, tuple)
-        else None
-    )
+    if isinstance(x, Vector) and is_dataclass(x):
+        return tuple(vars(x).values())
+    return x if isinstance(x, tuple) else None
 
 
 def _signature(x: Any, values: list[Value]) -> object:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from epiflow.compiler.lowering import LITERALS, STEPS, WIDE_SUM, Lowering, Place, Step, performed
 from epiflow.compiler.matrices import shared_product
 from epiflow.compiler.subroutines import subroutine
+from epiflow.compiler.syntax import indices
 from epiflow.compiler.terms import MATRIX, ROW
 from epiflow.compiler.values import unknown
 from epiflow.compiler.vectors import Memory, Table, Vector, scratch
@@ -30,6 +31,7 @@ class _Product(NamedTuple):
     columns: int
     operands: int
     results: int
+    repeats: int = 1  # of products with this matrix, whose operands and results follow each other
 
 
 class Tape:
@@ -41,13 +43,16 @@ class Tape:
         for positions in _groups(lowering.steps):
             steps = [lowering.steps[i] for i in positions]
             self._slots |= zip(positions, self._placed(steps), strict=True)
-        self._first_result = self._gathered(results)
+        rows = defaultdict(list)
+        for i, (source, position) in enumerate(results):
+            rows[source].append([i, self._slots[position] if source == STEPS else position])
+        self._results = {source: Table(places, whole=True) for source, places in rows.items()}
 
-    def __call__(self, sources: Mapping[str, Vector]) -> Vector:
-        return self._run(tuple((name, x.in_memory()) for name, x in sources.items()))
+    def __call__(self, out: Memory, sources: Mapping[str, Vector]) -> None:
+        self._run(out, tuple((name, x.in_memory()) for name, x in sources.items()))
 
     @subroutine
-    def _run(self, sources: tuple[tuple[str, Memory], ...]) -> Vector:
+    def _run(self, out: Memory, sources: tuple[tuple[str, Memory], ...]) -> None:
         slots = scratch(self._size, lanes=max(1, *(x.lanes for _, x in sources)))
         known = {**dict(sources), STEPS: slots, LITERALS: self._literals.in_memory()}
         # Without their sizes, all arrays of a kind can share one copy of each loop.
@@ -60,8 +65,11 @@ class Tape:
             else:
                 held = known[one.source] if isinstance(one.source, str) else one.source.in_memory()
                 matrix = held[one.matrix :].shaped(one.rows, one.columns)
-                shared_product(matrix, slots[one.operands :], slots[one.results :])
-        return slots[self._first_result :]
+                for i in indices(0, one.repeats):
+                    x, y = one.operands + i * one.columns, one.results + i * one.rows
+                    shared_product(matrix, slots[x:], slots[y:])
+        for source, table in self._results.items():
+            _loop("copy", None, table.in_memory()[: unknown(table.size)], out[:0], (known[source],))
 
     def _placed(self, steps: Sequence[Step]) -> Sequence[int]:
         """The slot of each one's result. A matrix product has several, and gives the first."""
@@ -77,8 +85,7 @@ class Tape:
         assert table
         rows, columns = table.numbers.shape
         results = range(self._size, self._size + rows * len(steps), rows)
-        for i, first in enumerate(results):
-            self._passes.append(_Product(table, 0, rows, columns, operands + i * columns, first))
+        self._passes.append(_Product(table, 0, rows, columns, operands, self._size, len(steps)))
         self._size = results.stop
         return results
 

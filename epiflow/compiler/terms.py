@@ -36,6 +36,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     },
 }
 
+_RANK = operator.attrgetter("rank")
 _NONE: frozenset[Term] = frozenset()
 _MADE: WeakValueDictionary[object, Term] = WeakValueDictionary()
 
@@ -127,7 +128,8 @@ def _term(
 ) -> Term:
     key = kind, tuple(parts), tuple(numbers), table
     if (term := _MADE.get((key, rank))) is None:
-        term = _MADE[key, rank] = Term(*key, max([rank, *(x.rank for x in key[1])]))
+        highest = max(map(_RANK, key[1]), default=0)
+        term = _MADE[key, rank] = Term(*key, max(rank, highest))
     return term
 
 

@@ -22,7 +22,10 @@ from epiflow.compiler.values import (
     Value,
     converted,
     kind_of,
+    like,
     pack_width,
+    select,
+    to_bits,
 )
 
 
@@ -62,8 +65,11 @@ class Vector(NDArrayOperatorsMixin):
     def sum(self) -> Any:
         return self.fold(np.add, 0.0)
 
-    def any(self) -> Any:
-        return self.fold(lambda so_far, x: (x != 0) | so_far, False)
+    def any(self, test: Callable[[Any], Any] = lambda x: x != 0) -> Any:
+        if in_registers():
+            return self.fold(lambda so_far, x: test(x) | so_far, np.False_)
+        # A mask that goes round a loop is narrowed and widened each time, which is slow.
+        return self.fold(lambda so_far, x: so_far | to_bits(select(test(x), 1.0, 0.0)), 0) != 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,6 +217,13 @@ def each(function: Callable[..., Any], *arguments: Any) -> Vector:
     return vector(
         size, lambda i: function(*(x[i] if isinstance(x, Vector) else x for x in arguments))
     )
+
+
+def widened(x: Vector, model: Vector) -> Vector:
+    """As real numbers, each in as many lanes as the model's."""
+    if isinstance(x, Memory) and x.lanes == model.lanes:
+        return x
+    return each(lambda y: like(model[0], y), x)
 
 
 @traced

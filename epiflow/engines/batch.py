@@ -47,11 +47,13 @@ class Batch:
         self._constant = evaluating(dict(zip(task.system.parameters, columns, strict=True)))
         dynamics = layout.dynamics
         self.work = _aligned_zeros(self.points, len(dynamics.rows), scheme.pitch)
-        for row, start in enumerate(task.system.initial.values()):
-            values = np.maximum(self._constant(start), 0)
-            self.work[:, row] = values.round() if scheme.counts else values
-        for row, start in enumerate(task.system.held.values(), len(dynamics.compartments)):
-            self.work[:, row] = self._constant(start)
+        starts = [*task.system.initial.values(), *task.system.held.values()]
+        first = np.empty((self.points, len(starts), 1))
+        for row, start in enumerate(starts):
+            first[:, row] = start if isinstance(start, float) else self._constant(start)
+        people = first[:, : len(dynamics.compartments)]
+        people[:] = np.maximum(people.round() if scheme.counts else people, 0)
+        self.work[:, : len(starts)] = first
         for row, event in enumerate(dynamics.events, dynamics.row_numbers.gauges):
             self.work[:, row] = self._constant(event.before)
         if scheme.jumps:

@@ -13,12 +13,14 @@ from epiflow.engines.kernels.model import Model, Steps
 from epiflow.engines.kernels.timeline import advance
 from epiflow.engines.kernels.vector_step import VectorSteps
 from epiflow.engines.work_space import Dynamics, Scheme
+from epiflow.garbage import collector_paused
 
 # Up to this many variables and flows are held in registers. Larger models run as loops.
 MOST_UNROLLED = 64
 
 
 @functools.lru_cache(maxsize=64)
+@collector_paused()
 def load_kernel(dynamics: Dynamics, scheme: Scheme) -> Compiled:
     unrolled = len(dynamics.variables) + len(dynamics.flows) <= MOST_UNROLLED
     return Compiled(functools.partial(advance, _steps(Model(dynamics, scheme), scheme)), unrolled)

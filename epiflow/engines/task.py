@@ -59,19 +59,27 @@ class Task:
 
     @cached_property
     def key(self) -> str:
-        return digest(self.to_json().encode())
+        return self.key_at(self.revision)
+
+    def key_at(self, revision: int) -> str:
+        """Under another revision of its engine."""
+        return digest(_dumped(self._plain | {"revision": revision}).encode())
 
     def __hash__(self) -> int:
         return hash(self.key)
 
     def to_json(self) -> str:
+        return _dumped(self._plain)
+
+    @cached_property
+    def _plain(self) -> dict[str, Any]:
         # Unused fields are left out, so that adding a field keeps the keys of existing stores.
         used = {
             name: value
             for name, value in _fields(self).items()
             if value not in (None, ()) and value is not False
         }
-        return json.dumps(packed(used, _fields), sort_keys=True, separators=(",", ":"))
+        return packed(used, _fields)
 
     @classmethod
     def from_json(cls, text: str) -> Self:
@@ -95,6 +103,10 @@ class Task:
             halved=data.get("halved", False),
             variance_reduction=data.get("variance_reduction", False),
         )
+
+
+def _dumped(data: dict[str, Any]) -> str:
+    return json.dumps(data, sort_keys=True, separators=(",", ":"))
 
 
 def _fields(record: Any) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from epiflow.engines.task import Task
 from epiflow.engines.time_cuts import ADAPTIVE, FIXED, Forcing
+from epiflow.garbage import collector_paused
 from epiflow.model.expression import (
     REDUCTIONS,
     Call,
@@ -154,6 +155,7 @@ class Dynamics:
 
 
 @functools.lru_cache(maxsize=16)
+@collector_paused()
 def layout_of(task: Task, scheme: Scheme) -> "Layout":
     return Layout(task, scheme)
 

@@ -116,7 +116,7 @@ def _is_long(sheet: Sheet, strata: Sequence[Groups]) -> bool:
     body, (down, across) = sheet.rows[1:], strata
     if all(across.find(x) is not None for x in sheet.header.cells[1:]):
         return False
-    if len(_text_columns(sheet, body, ())) >= 2:
+    if len(_text_columns(sheet, body[:9], ())) >= 2:
         return True
     is_square = len(down) in (len(body), len(body) + 1) and sheet.width - len(across) in (0, 1)
     return not is_square and sheet.width in (3, 4) and bool(sheet.label_columns(strata, (), ()))

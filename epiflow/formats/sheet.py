@@ -15,7 +15,6 @@ from epiflow.formats.numbers import parse_numbers
 from epiflow.formats.tables import Row, Table, find_column, folded, rows_where
 
 _NUMBER = re.compile(r"'?[-+−]?[.,]?\d[\d.,'’\s]*([eE][-+−]?\d+)?")
-_PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?([eE](-\d+|\+?\d\d?))?", re.ASCII)
 
 
 def is_number(text: str) -> bool:
@@ -70,11 +69,11 @@ class Sheet:
 
     def numbers(self, rows: Sequence[Row], columns: Sequence[int]) -> Array:
         """(row, column). A blank is NaN."""
-        cells = [(row.line, row.cell(i)) for row in rows for i in columns]
-        is_plain = self.has_decimal_points and self.decimal != ","
-        if is_plain and all(_PLAIN_NUMBER.fullmatch(text) for _, text in cells):
-            values = np.array([float(text) for _, text in cells])
+        texts = [row.cell(i) for row in rows for i in columns]
+        if self.has_decimal_points and self.decimal != "," and (plain := _plain(texts)) is not None:
+            values = plain
         else:
+            cells = list(zip((row.line for row in rows for _ in columns), texts, strict=True))
             values = parse_numbers(cells, self.decimal, self.has_decimal_points, "or correct it")
         return values.reshape(len(rows), len(columns))
 
@@ -114,6 +113,17 @@ class Sheet:
 
     def _is_text(self, column: int, labels_held: int) -> bool:
         return labels_held > 0 and not all(is_number(x.cell(column)) for x in self.rows[1:])
+
+
+def _plain(texts: Sequence[str]) -> Array | None:
+    """A large matrix is mostly written by a program, and needs no close look."""
+    if not re.fullmatch(r"[-+.eE0-9]*", "".join(texts)):
+        return None
+    try:
+        values = np.array(list(map(float, texts)))
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() else None
 
 
 def _labels_held(groups: Groups, texts: Iterable[str]) -> int:

@@ -11,6 +11,7 @@ import numpy as np
 
 from epiflow.errors import EpiflowError, located
 from epiflow.files import find_file
+from epiflow.formats.array_text import encoded
 from epiflow.formats.groups import Groups
 from epiflow.model.schema import FromFile, Given, Input, ModelFile
 from epiflow.model.strata import Strata
@@ -42,7 +43,7 @@ def read_data(file: ModelFile, folders: Sequence[Path]) -> str:
 
     def array(_: str, entry: Given, sheet: "Sheet") -> Any:
         groups = strata.groups(strata.axes(entry.over))
-        return read_array(sheet, groups, entry.column, entry.by, bool(entry.absent)).tolist()
+        return encoded(read_array(sheet, groups, entry.column, entry.by, bool(entry.absent)))
 
     read("strata", lambda name, entry, sheet: read_labels(sheet, name, entry.column))
     strata = strata_of(file, data)
@@ -109,4 +110,4 @@ def _time_table(entry: Input, sheet: "Sheet", strata: Strata, file: ModelFile) -
     table = read_time_table(sheet, times, hints, groups, entry.column, entry.by)
     if table.values.size > _MAX_INPUT_VALUES:
         raise EpiflowError(f"this exceeds the limit of {_MAX_INPUT_VALUES:,} values; thin it out")
-    return {k: x.tolist() if isinstance(x, np.ndarray) else x for k, x in table._asdict().items()}
+    return {k: encoded(x) if isinstance(x, np.ndarray) else x for k, x in table._asdict().items()}

@@ -13,6 +13,7 @@ import numpy as np
 
 from epiflow.errors import EpiflowError, located, unknown
 from epiflow.formats.yaml_file import parse_yaml
+from epiflow.garbage import collector_paused
 from epiflow.model.algebra import axes_of
 from epiflow.model.data import read_data
 from epiflow.model.expression import Expression, call, live_names, names
@@ -52,6 +53,7 @@ class Model:
 
     @classmethod
     @functools.lru_cache(maxsize=32)
+    @collector_paused()
     def from_text(
         cls,
         text: str,

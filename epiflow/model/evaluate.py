@@ -25,9 +25,12 @@ from epiflow.model.quotients import UNLESS_EMPTY
 def _product(matrix: Array, *operands: Array) -> Array:
     """Column by column, since a library's order of summing depends on the operands' shape."""
     shape = np.broadcast_shapes(*{np.shape(x) for x in operands})
-    total = np.zeros((len(matrix), *shape))
-    for column, x in zip(matrix.T, operands, strict=True):
-        total += column.reshape(-1, *[1] * len(shape)) * x
+    total, columns = (
+        np.zeros((len(matrix), *shape)),
+        matrix.T.reshape(*matrix.T.shape, *[1] * len(shape)),
+    )
+    for column, x in zip(columns, operands, strict=True):
+        total += column * x
     return total
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from epiflow.arrays import Array
 from epiflow.errors import EpiflowError
+from epiflow.formats.array_text import decoded
 from epiflow.model.calendar import Calendar, days_in
 from epiflow.model.expression import LOCATE, LOOKUP, TIME, Expression, Numbers, call
 from epiflow.model.schema import Input
@@ -25,9 +26,9 @@ def interpolated(
     entry: Input, table: Mapping[str, Any], calendar: Calendar, start: float
 ) -> Interpolation:
     starts, ends = (
-        on_clock(np.array(table[x]), table["unit"], calendar) for x in ("starts", "ends")
+        on_clock(decoded(table[x]), table["unit"], calendar) for x in ("starts", "ends")
     )
-    values = np.array(table["values"], float)
+    values = decoded(table["values"])
     known = ~np.isnan(values)
     first, last = max(starts[x][0] for x in known), min(ends[x][-1] for x in known)
     gaps = int((~known[:, (first <= starts) & (ends <= last)]).sum())

@@ -7,9 +7,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from epiflow.errors import EpiflowError, located
+from epiflow.formats.array_text import decoded
 from epiflow.model import algebra
 from epiflow.model.algebra import Mixture, axes_of
 from epiflow.model.calendar import Calendar, written_date
@@ -153,7 +152,7 @@ class Scope:
         entry: Given = getattr(self.file, section)[name]
         axes = self.state[name].axes
         if entry.file:
-            return Values(axes, np.array(self._data[section][name]))
+            return Values(axes, decoded(self._data[section][name]))
         return self.constants(entry.value, axes, "add `over`, or ")
 
     def require_positive(self, expression: Expression, subject: str) -> None:
@@ -219,7 +218,7 @@ class Scope:
     def _value_of(self, name: str, entry: Quantity) -> Meaning:
         axes = self.strata.axes(entry.over)
         if isinstance(entry, Given) and entry.file:
-            return plain(Values(axes, np.array(self._data["parameters"][name])))
+            return plain(Values(axes, decoded(self._data["parameters"][name])))
         reader = self._reading({}, entry.value)
         if not isinstance(entry.value, list | dict):
             meaning = reader.read(entry.value)

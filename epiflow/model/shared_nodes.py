@@ -1,11 +1,9 @@
 """Trees as JSON, with each table and each matrix product written once."""
 
-import base64
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
+from epiflow.formats.array_text import decoded, encoded
 from epiflow.model.expression import LOCATE, LOOKUP, PRODUCT, Call, Numbers, Product, from_json
 
 SHARED = "#shared"
@@ -20,7 +18,7 @@ def packed(data: dict[str, Any], fields: Callable[[Any], dict[str, Any]]) -> dic
     def visit(x: Any) -> Any:
         if isinstance(x, Numbers | Product):
             if x not in places:
-                shared.append(_encoded(x) if isinstance(x, Numbers) else visit(x.arguments))
+                shared.append(encoded(x.array) if isinstance(x, Numbers) else visit(x.arguments))
                 places[x] = len(shared) - 1
             return [SHARED, places[x]]
         if x is None or isinstance(x, str | int | float):
@@ -45,12 +43,7 @@ def unpacked(data: dict[str, Any]) -> dict[str, Any]:
 
     for entry in data.pop(SHARED, ()):
         if isinstance(entry, dict):
-            numbers = np.frombuffer(base64.b64decode(entry["bytes"]), "<f8")
-            shared.append(Numbers.of(numbers.reshape(entry["shape"])))
+            shared.append(Numbers.of(decoded(entry)))
         else:
             shared.append(Product(PRODUCT, tuple(map(from_json, visit(entry)))))
     return visit(data) if shared else data
-
-
-def _encoded(leaf: Numbers) -> dict[str, Any]:
-    return {"shape": leaf.array.shape, "bytes": base64.b64encode(leaf.array.tobytes()).decode()}

@@ -76,7 +76,7 @@ def _root(degree: Formula, x: Formula) -> Formula:
 
 _ALIKE = ("exp", "abs", "floor", "sin", "cos", "tan", "tanh")
 _QUOTIENT = "(floor({0} / {1}) if {0} / {1} >= 0 else ceil({0} / {1}))"
-_OPERATIONS: dict[str, Callable[..., Formula]] = {
+_OPERATIONS: dict[str, Any] = {
     "PLUS": lambda *x: joined("+", SUM, x or [number(0)]),
     "MINUS": _minus,
     "TIMES": times,

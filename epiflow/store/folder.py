@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -24,9 +24,9 @@ class Store:
         """Each readable shard with the keys of its units. One file is open at a time.
 
         Those of earlier revisions follow, with a blank key for each unit that may be wrong."""
-        yield from self._shards(task)
+        yield from self._shards(task.key)
         for earlier in ENGINES[task.engine].earlier:
-            for path, keys in self._shards(replace(task, revision=earlier.revision)):
+            for path, keys in self._shards(task.key_at(earlier.revision)):
                 with suppress(DamagedShardError, FileNotFoundError):
                     yield path, np.where(earlier.still_right(task, *read_checks(path)), keys, b"")
 
@@ -35,13 +35,13 @@ class Store:
         index = Index(missing)
         for earlier in ENGINES[task.engine].earlier:
             had = np.zeros(len(missing), bool)
-            for _, keys in self._shards(replace(task, revision=earlier.revision)):
+            for _, keys in self._shards(task.key_at(earlier.revision)):
                 had[index.matches(keys)[1]] = True
             if had.any():
                 yield earlier.fault, had
 
-    def _shards(self, task: Task) -> Iterator[tuple[Path, Array]]:
-        for path in sorted((self.root / task.key).glob("*.npz")):
+    def _shards(self, key: str) -> Iterator[tuple[Path, Array]]:
+        for path in sorted((self.root / key).glob("*.npz")):
             with suppress(DamagedShardError, FileNotFoundError):
                 yield path, read_keys(path)
 

@@ -122,7 +122,7 @@ def test_a_binomial_count_is_the_quantile_of_its_normal():
     z = np.linspace(-5, 5, 201)
     for trials, chance in ((1, 0.3), (9, 0.9), (400, 0.05)):
         expected = stats.binom.ppf(stats.norm.cdf(z), trials, chance)
-        np.testing.assert_array_equal(counts.binomial(trials, chance, z), expected)
+        np.testing.assert_array_equal(counts.small_binomial(trials, chance, z), expected)
 
 
 def test_the_linear_solver_pivots():

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from epiflow import EpiflowError
 from epiflow.cli import main
 from epiflow.inference.config import DataOptions, Match
+from epiflow.inference.matching import quantities
 from epiflow.inference.observations import read_observations
 
 DAY = timedelta(1)
@@ -24,7 +25,7 @@ def read(tmp_path_factory):
         path.write_text(text, encoding="utf-8")
         match = {"x": Match.check({"column": column, "as": "incidence"})}
         options = DataOptions.check({"path": str(path), **keys})
-        return read_observations(path, options, match, model_days, set())
+        return read_observations(path, options, quantities(match, None), model_days)
 
     return read
 

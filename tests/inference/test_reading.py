@@ -9,6 +9,7 @@ import pytest
 
 from epiflow import EpiflowError
 from epiflow.inference.config import DataOptions, Match
+from epiflow.inference.matching import Quantity
 from epiflow.inference.observations import read_observations
 
 DAYS = [date(2020, 3, 10) + timedelta(i) for i in range(5)]
@@ -18,7 +19,8 @@ EXPECTED = [(i, i, n) for i, n in enumerate(COUNTS)]
 
 def read(path, match="Fälle", totals=(), **options):
     options = DataOptions.check({"path": str(path), **options})
-    return read_observations(path, options, {"x": Match.check(match)}, 1.0, set(totals))
+    quantity = Quantity(Match.check(match), [], {"x": "x"}, "x" in totals)
+    return read_observations(path, options, {"x": quantity}, 1.0)
 
 
 def text(day="{:%Y-%m-%d}", number=str, separator=",", header=("date", "Fälle")):

@@ -19,7 +19,7 @@ from epiflow.compiler import (
 from epiflow.engines.kernels.counts import binomial, poisson
 from epiflow.engines.kernels.model import Model, Point, Steps
 from epiflow.engines.kernels.noise import advance_noise
-from epiflow.engines.kernels.rate_faults import blame_rates, is_sound
+from epiflow.engines.kernels.rate_faults import blame_rates, is_unsound
 from epiflow.engines.kernels.watchers import watch_instant
 
 _NOWHERE = -1
@@ -49,8 +49,7 @@ class BinomialSteps(Steps):
             runs = point.work.packs(first)
             x, noise = model.load(runs)
             rates = model.rates(x, noise, early).copy(model.width)
-            sound = rates[: model.transitions].fold(lambda ok, rate: ok & is_sound(rate), np.True_)
-            failed = np.logical_not(sound) & (x[0] == x[0])
+            failed = rates[: model.transitions].any(is_unsound) & (x[0] == x[0])
             if rarely(failed):
                 blame_rates(model, runs, rates, failed, start)
             z = normals.packs(first)[model.channels - model.transitions :]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epiflow.compiler import Sparse, Table, Vector, each, like, listed
+from epiflow.compiler import Sparse, Table, Vector, listed, widened
 from epiflow.compiler.lowering import Stage
 from epiflow.compiler.programs import Program
 from epiflow.engines.equations import Equations
@@ -69,4 +69,4 @@ class EventFormulas:
 
     def _at(self, program: Program, x: Vector, t: float, stretch: Stretch) -> Vector:
         times = listed([np.maximum(t, stretch.settled), stretch.midpoint])
-        return each(lambda y: like(x[0], y), program(x=x, times=times, fixed=stretch.fixed))
+        return widened(program(x=x, times=times, fixed=stretch.fixed), x)

@@ -6,7 +6,7 @@ import numpy as np
 
 from epiflow.compiler import Vector, indices, listed, rarely, traced
 from epiflow.engines.kernels.adaptive_step import Attempt
-from epiflow.engines.kernels.limiter import capped, flushed
+from epiflow.engines.kernels.limiter import capped, flush
 from epiflow.engines.kernels.model import Model
 from epiflow.engines.kernels.runge_kutta import runge_kutta, stages_of
 
@@ -36,7 +36,8 @@ class ExplicitPiece:
         halves = first + flows_from(halfway, middle, end, h / 2)
         gap = halves - 2 * whole
         flows = halves + (1 / 15) * gap
-        new = flushed(model, model.moved(x, flows, h / 12)).copy()
+        new = model.moved(x, flows, h / 12).copy()
+        flush(model, new)
         error, negative = self._error(origin, x, new, flows, gap, h / 12), model.overdrawn(new)
         if rarely(negative):
             halfway[:], new[:] = capped(model, x, flows, h / 24), capped(model, x, flows, h / 12)

@@ -10,7 +10,7 @@ import numpy as np
 
 from epiflow.compiler import Memory, Vector, indices, listed, scratch, subroutine, traced
 from epiflow.engines.kernels.adaptive_step import Attempt
-from epiflow.engines.kernels.limiter import capped, flushed
+from epiflow.engines.kernels.limiter import capped, flush
 from epiflow.engines.kernels.model import Model
 
 TOLERANCE = 1e-9
@@ -42,7 +42,7 @@ class ImplicitPiece:
                 if i < model.compartments and new[i] < 0:
                     negative |= new[i] < -allowed - 1e-15 * size
                     new[i] = 0.0
-            new[:] = flushed(model, new)
+            flush(model, new)
         if negative:
             flows, error = self._flows(x, start + h / 2, midpoint, fixed), math.inf
             halfway[:], new[:] = capped(model, x, flows, h / 2), capped(model, x, flows, h)

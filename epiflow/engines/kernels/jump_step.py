@@ -99,9 +99,7 @@ class JumpSteps(Steps):
                 _integrate(model, x, before, after, (reached - t) * 0.5)
                 fired = _fired(model, after, select(arrives, chance[1] * ceiling, math.inf))
                 new = model.moved(x, fired, 1.0).copy()
-                sound = after[: model.transitions].fold(
-                    lambda ok, rate: ok & (rate > LEAST), np.True_
-                )
+                sound = np.logical_not(after[: model.transitions].any(_is_negative))
                 failed = ~(sound & (ceiling < math.inf) & (event + i < MOST_EVENTS)) & (t < end)
                 if rarely(model.overdrawn(new) | failed):
                     _undo(model, runs, x, new, after, failed, reached)
@@ -117,6 +115,11 @@ class JumpSteps(Steps):
                     break
             event += count
         runs[: model.variables] = x
+
+
+def _is_negative(rate: float) -> bool:
+    """Or undefined."""
+    return np.logical_not(rate > LEAST)
 
 
 def _is_due(model: Model, runs: Memory, x: Vector, t: float, stretch: Stretch) -> bool:

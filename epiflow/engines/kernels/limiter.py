@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epiflow.compiler import Memory, Vector, anywhere, select, subroutine, traced, vector
+from epiflow.compiler import Memory, Vector, anywhere, indices, select, subroutine, traced
 from epiflow.engines.kernels.model import Model
 
 
@@ -46,8 +46,8 @@ def _traffic(model: Model, compartment: int, flows: Memory, duration: float) -> 
     return gained, lost
 
 
-def flushed(model: Model, x: Vector) -> Vector:
-    """With compartments on their way to becoming slow denormals set to zero."""
-    return vector(
-        x.size, lambda i: select((abs(x[i]) <= 1e-280) & (i < model.compartments), 0.0, x[i])
-    )
+@traced
+def flush(model: Model, x: Memory) -> None:
+    """Set compartments to zero that are on their way to becoming slow denormals."""
+    for i in indices(0, model.compartments):
+        x[i] = select(abs(x[i]) <= 1e-280, 0.0, x[i])

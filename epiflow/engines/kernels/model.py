@@ -4,10 +4,20 @@ from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
-import numpy as np
-
-from epiflow.compiler import Memory, Sparse, Table, Vector, each, like, listed, pack_width, vector
+from epiflow.compiler import (
+    Memory,
+    Sparse,
+    Table,
+    Vector,
+    listed,
+    pack_width,
+    scratch,
+    vector,
+    widened,
+)
+from epiflow.compiler.assembly import in_registers
 from epiflow.compiler.lowering import Stage
+from epiflow.compiler.matrices import Deferred
 from epiflow.compiler.programs import Program
 from epiflow.engines.equations import FIXED, TIMED, Equations
 from epiflow.engines.kernels.event_formulas import EventFormulas
@@ -76,6 +86,8 @@ class Model:
         self.events = EventFormulas(equations, fixed)
         self._timed, self._spanned = Program(timed.terms, [fixed]), Program(spanned.terms, [fixed])
         self._fixed = Program(fixed.terms)
+        # Whether anything looks at the state halfway through a step.
+        self.looks_within = bool(watched) or self.events.has_triggers
         # Whether, between jumps in time, rates and what is watched depend on the state alone.
         seen = [*equations.rates, *equations.terms(watched)]
         self.is_steady = not any(term.involves(equations.unsteady) for term in seen)
@@ -93,6 +105,12 @@ class Model:
             for name in names(flow.rate) | sources:
                 roles[name] = roles.get(name, 0) + 1
         return Table([roles[name] < 2 for name in self.dynamics.variables])
+
+    @cached_property
+    def in_rates(self) -> frozenset[int]:
+        """The variables that a rate depends on."""
+        used = names(*(flow.rate for flow in self.dynamics.flows))
+        return frozenset(i for i, name in enumerate(self.dynamics.variables) if name in used)
 
     def runs(self, work: Memory, first: int) -> Memory:
         """Every row, for the pack of runs from `first` on."""
@@ -155,14 +173,26 @@ class Model:
 
     def moved(self, x: Vector, rates: Vector, duration: float) -> Vector:
         """The variables after these rates have acted for `duration`."""
-        return vector(self.variables, lambda i: x[i] + duration * self.gains.row_times(i, rates))
+        if in_registers():
+            return vector(
+                self.variables, lambda i: x[i] + duration * self.gains.row_times(i, rates)
+            )
+        new = scratch(self.variables, lanes=max(x.lanes, rates.lanes))
+        self.gains.add_product(new, x, duration, rates, None)
+        return new
+
+    def looked_ahead(self, x: Vector, rates: Vector, duration: float) -> Vector:
+        """The same, but good for `rates` alone, which saves a large model a pass over memory."""
+        if in_registers():
+            return self.moved(x, rates, duration)
+        return Deferred(self.gains, x, duration, rates, self.in_rates)
 
     def overdrawn(self, x: Vector) -> bool:
-        return x[: self.compartments].fold(lambda so_far, count: so_far | (count < 0), np.False_)
+        return x[: self.compartments].any(lambda count: count < 0)
 
     def _of_runs(self, program: Program, x: Vector, noise: Vector, now: Moment) -> Vector:
         """With a lane for each run, even where they all agree."""
-        return each(lambda y: like(x[0], y), program(x=x, noise=noise, **now._asdict()))
+        return widened(program(x=x, noise=noise, **now._asdict()), x)
 
 
 class Steps:

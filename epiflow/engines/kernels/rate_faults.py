@@ -16,12 +16,12 @@ def blame_rates(model: Model, runs: Memory, rates: Vector, failed: bool, t: floa
     """Note which rate made these runs fail."""
     lowest, culprit = 0.0, 0.0
     for i in indices(0, model.transitions):
-        is_first = (culprit == 0) & np.logical_not(is_sound(rates[i]))
+        is_first = (culprit == 0) & is_unsound(rates[i])
         lowest, culprit = np.minimum(lowest, rates[i]), select(is_first, i + 1.0, culprit)
     runs[model.rows.negative_rate] += failed & (lowest <= LEAST)
     runs[model.rows.culprit] += select(failed, culprit, 0.0)
     runs[model.rows.fault_time] += select(failed, t, 0.0)
 
 
-def is_sound(rate: float) -> bool:
-    return (rate > LEAST) & (rate < math.inf)
+def is_unsound(rate: float) -> bool:
+    return np.logical_not((rate > LEAST) & (rate < math.inf))

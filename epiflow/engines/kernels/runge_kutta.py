@@ -20,13 +20,16 @@ def stages_of(model: Model, start: float, end: float, midpoint: float, fixed: Ve
 def runge_kutta(
     model: Model, x: Vector, noise: Vector, stages: Stages, duration: float
 ) -> tuple[Vector, Vector]:
-    """Six times each flow's mean rate over the step, and the variables halfway through it."""
+    """Six times each flow's mean rate over the step, and the variables halfway through it, if
+    anything looks at those."""
     k1 = model.rates(x, noise, stages[0])
-    k2 = model.rates(model.moved(x, k1, duration / 2), noise, stages[1])
-    k3 = model.rates(model.moved(x, k2, duration / 2), noise, stages[1])
-    k4 = model.rates(model.moved(x, k3, duration), noise, stages[2])
-    first_half = each(lambda a, b, c, d: b + c + 1.25 * a - 0.25 * d, k1, k2, k3, k4)
+    k2 = model.rates(model.looked_ahead(x, k1, duration / 2), noise, stages[1])
+    k3 = model.rates(model.looked_ahead(x, k2, duration / 2), noise, stages[1])
+    k4 = model.rates(model.looked_ahead(x, k3, duration), noise, stages[2])
     whole = each(lambda a, b, c, d: a + d + 2 * (b + c), k1, k2, k3, k4)
+    if not model.looks_within:
+        return whole, x
+    first_half = each(lambda a, b, c, d: b + c + 1.25 * a - 0.25 * d, k1, k2, k3, k4)
     return whole, model.moved(x, first_half, duration / 6)
 
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from epiflow.compiler import Memory, Vector, anywhere, each, like, rarely, scratch, select, traced
+from epiflow.compiler.assembly import in_registers
 from epiflow.engines.kernels.event_formulas import Stretch
 from epiflow.engines.kernels.events import bisected, fail, fire
-from epiflow.engines.kernels.limiter import capped, flushed
+from epiflow.engines.kernels.limiter import capped, flush
 from epiflow.engines.kernels.model import FASTEST, FASTEST_ANYWHERE, Model, Moment, Point, Steps
 from epiflow.engines.kernels.noise import advance_noise
 from epiflow.engines.kernels.runge_kutta import (
@@ -194,21 +195,26 @@ class VectorSteps(Steps):
     def _stepped(self, runs: Memory, stages: Stages, h: float) -> tuple[Vector, Memory, Memory]:
         """The variables before the step, halfway through it and, in place, after it."""
         model = self.model
-        x, noise = model.load(runs)
+        new, noise = runs[: model.variables], model.noise(runs)
+        # A large model's copy costs time, and is needed only to look back.
+        x = new.read() if model.looks_within or in_registers() else new
         flows, middle = runge_kutta(model, x, noise, stages, h)
-        new, halfway = runs[: model.variables], middle.copy()
-        new[:] = wanted = self._tidied(model.moved(x, flows, h / 6))
+        halfway = middle.copy() if model.looks_within else new
+        wanted = self._tidied(model.moved(x, flows, h / 6))
         negative = model.overdrawn(wanted)
         if rarely(negative):
             allowed, counts = capped(model, x, flows, h / 6), negative
             if model.has_thresholds:
                 # A rate that is switched off as its compartment empties is meant to take it all.
-                counts &= leap(model, x, new, noise, stages) < 1
-            runs[model.rows.capped_flow] += select(counts, self._people_moved(new, allowed), 0.0)
-            new[:] = each(select, negative, allowed, new)
-            halfway[:] = each(
-                lambda a, b, c: select(negative, a + 0.5 * (b - a), c), x, new, halfway
-            )
+                counts &= leap(model, x, wanted, noise, stages) < 1
+            runs[model.rows.capped_flow] += select(counts, self._people_moved(wanted, allowed), 0.0)
+            new[:] = each(select, negative, allowed, wanted)
+            if model.looks_within:
+                halfway[:] = each(
+                    lambda a, b, c: select(negative, a + 0.5 * (b - a), c), x, new, halfway
+                )
+        else:
+            new[:] = wanted
         return x, halfway, new
 
     @traced
@@ -222,9 +228,10 @@ class VectorSteps(Steps):
         so_far[:] = 0.0
         for first in range(0, model.lanes, model.width):
             runs = point.work.packs(first)
-            x, noise = model.load(runs)
-            runs[: model.variables] = x = flushed(model, x)
-            drift, diffusion, latent = steepness(model, x, noise, now)
+            flush(model, runs)
+            drift, diffusion, latent = steepness(
+                model, runs[: model.variables], model.noise(runs), now
+            )
             too_noisy = np.minimum(duration * drift, 0.5) + 2 * np.sqrt(duration) * diffusion > 1
             too_fast = duration * np.maximum(drift, latent) > 4 * MOST_PARTS * self.longest_part
             runs[model.rows.coarse_step] += too_noisy | too_fast
