@@ -9,6 +9,7 @@ studies:
       close at 2%: {trigger: 0.02}
       close at 0.2%: {trigger: 0.002}
     series: [I, closed]
+    time: {stop: 2025-10-01}
   closure_map:
     description: Infections that school closures avert, on synthetic contacts
     model: ages.yaml

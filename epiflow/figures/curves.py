@@ -103,18 +103,18 @@ def group_series_figure(view: View, name: str) -> Figure:
             for some in by_group
             for held in zip(*([x for _, x in m.each(stratum)] for m, _, _ in some), strict=True)
         ]
-    figure, panels = style.wrapped_panels(len(titles), 4, sharex=True, sharey=True)
-    rows = -(-len(titles) // 4)
-    if rows > 2:
-        figure.set_size_inches(9.5, 1.3 + 1.6 * rows)
+    columns = 2 if len(titles) == 4 else 3 if len(titles) < 10 else 4
+    figure, panels = style.wrapped_panels(len(titles), columns, sharex=True, sharey=True)
+    if (rows := -(-len(titles) // columns)) > 2:
+        figure.set_size_inches(0.9 + 2.2 * columns, 1.3 + 1.6 * rows)
     for axes, some, title in zip(panels, by_group, titles, strict=True):
         _draw_series(axes, some, name)
         _scale_series(axes, view, most_ticks=5)
         axes.set_title(labels.category(title, 30))
-    for axes in panels[-4:]:
+    for axes in panels[-columns:]:
         axes.tick_params(labelbottom=True)
+        axes.set_xlabel(time_label(view))
     figure.supylabel(view.label(name, 50), fontsize="medium", multialignment="center")
-    panels[-1 - min(3, len(panels) - 1) // 2].set_xlabel(time_label(view))
     context = [labels.plain(f"panels: {', '.join(strata)}"), *view.context(), *_bands(view)]
     return style.finish(figure, [*context, *left_out(view)], legend_columns=4)
 
@@ -129,9 +129,12 @@ def _draw_series(axes: Axes, members: list[Member], name: str) -> None:
         axes.plot(time, mean, color=colour, label=entry)
         if f"{name}_path" in member.cube:
             axes.plot(time, member[f"{name}_path"], color=colour, alpha=0.3, linewidth=0.5)
-        # A band below zero would show what a count cannot do.
-        least = 0 if name in member.study.model.file.compartments else -np.inf
-        style.band(axes, time, np.maximum(mean - spread, least), mean + spread, colour, 0.2)
+        # A band below zero would show what a count cannot do, and likewise above 1 for a switch.
+        file = member.study.model.file
+        is_switch = name in file.variables and ((mean >= 0) & (mean <= 1)).all()
+        least = 0 if is_switch or name in (*file.compartments, *file.events) else -np.inf
+        low, high = np.clip([mean - spread, mean + spread], least, 1 if is_switch else np.inf)
+        style.band(axes, time, low, high, colour, 0.2)
 
 
 def _scale_series(axes: Axes, view: View, most_ticks: int = 8) -> None:

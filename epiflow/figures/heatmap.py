@@ -109,7 +109,9 @@ def error_note(view: View, name: str) -> list[str]:
         return blanks
     with np.errstate(divide="ignore"):
         relative = (errors[known] / values[known]).max()
-    largest = f"{100 * relative:.2g}%" if relative < 0.2 else labels.number(errors[known].max(), 2)
+    # A difference may be as good as zero, and no less certain for that.
+    is_relative = relative < 0.2 and not name.endswith("_difference")
+    largest = f"{100 * relative:.2g}%" if is_relative else labels.number(errors[known].max(), 2)
     return [f"standard errors ≤ {largest}", *blanks]
 
 

@@ -32,8 +32,11 @@ def read_array(
 ) -> Array:
     """With an axis for each of `strata`. Labels decide the order wherever the file has them."""
     is_plain = not (column or by)
-    if is_plain and len(strata) == 2 and not _is_long(sheet, strata):
-        return _square(sheet, *strata)
+    if is_plain and len(strata) == 2:
+        if _heads_columns(sheet, strata[0]) and not _heads_columns(sheet, strata[1]):
+            return _square(sheet, *strata[::-1]).T
+        if not _is_long(sheet, strata):
+            return _square(sheet, *strata)
     if is_plain and len(strata) == 1 and _runs_across(sheet, strata[0]):
         return _one_row(sheet, strata[0])
     taken = [find_column(sheet.header, column)] if column else []
@@ -112,9 +115,16 @@ def _text_columns(sheet: Sheet, rows: Sequence[Row], taken: Sequence[int]) -> li
     return [i for i in free if 2 * sum(is_number(row.cell(i)) for row in rows) < len(rows)]
 
 
+def _heads_columns(sheet: Sheet, groups: Groups) -> bool:
+    headings = sheet.header.cells[-len(groups) :]
+    return sheet.width <= len(groups) + 1 and len(set(map(groups.find, headings)) - {None}) == len(
+        groups
+    )
+
+
 def _is_long(sheet: Sheet, strata: Sequence[Groups]) -> bool:
     body, (down, across) = sheet.rows[1:], strata
-    if all(across.find(x) is not None for x in sheet.header.cells[1:]):
+    if _heads_columns(sheet, across):
         return False
     if len(_text_columns(sheet, body[:9], ())) >= 2:
         return True

@@ -156,8 +156,9 @@ def _check_ends(source: Values, target: Values, own: tuple[str, ...]) -> None:
     """Or the same people would be sent to every group."""
     if extra := [x for x in target.axes if x not in (*source.axes, *own) and x[-1] != CONTACT]:
         raise EpiflowError(
-            f"`from` runs over {called(source.axes)}, and `to` over {called(target.axes)}; choose "
-            f"one group of {extra[0]}, or add `over: {extra[0]}` and give a rate for each"
+            f"`from` runs over {called(source.axes)}, and `to` over {called(target.axes)}; give "
+            f"the source `over: {extra[0]}`, choose one group of the target, or give the "
+            "transition that `over` and a rate for each group"
         )
 
 

@@ -26,13 +26,16 @@ transitions:
   recovery: {from: I, to: R, rate: (0.2 + 0.05 * tan(I / 500)) * I * (1 + THRESHOLD)}
   waning: {from: R, to: V, rate: 0.1 * log(1 + R) * sqrt(R)}
   loss: {from: V, to: S, rate: k * V}
-  birth: {to: S, rate: 0.3}
+  birth: {to: S, rate: 0.3 + moved}
+variables: {moved: 0}
+events: {jab: {when: R > 3 + t / 5, set: {moved: 1, S: S + 2}}}
 outputs: {mean_I: average(I), top: peak(I), first: first_time(R > 1), early: "at(S, 3.33)"}
 """
 STUDIES = {
     "ode": {"grid": {"k": [1, 1e6]}},
     "sde": {"parameters": {"w": 0.02}},
     "langevin": {"parameters": {"w": 0.02}},
+    "binomial": {},
     "gillespie": {},
 }
 

@@ -27,10 +27,18 @@ FINGERPRINTS = {
 }
 # Revision 2 changed only what was wrong, and this model was solved rightly.
 FINGERPRINTS |= {(engine, 2): row for (engine, _), row in FINGERPRINTS.items()}
+FINGERPRINTS["binomial", 1] = [
+    81.51653333333,
+    888.0433333333,
+    132.0833522392,
+    0.003297682709447,
+    103.6866666667,
+]
 NOISES = {
     "ode": {},
     "sde": {"coloured": 0.2, "white": 0.02},
     "langevin": {"coloured": 0.2, "white": 0.02},
+    "binomial": {"coloured": 0.2},
     "gillespie": {"coloured": 0.2},
     "master": {},
     "fokker_planck": {"white": 0.1},
@@ -50,6 +58,7 @@ def fingerprint(engine):
     return [float(value) for value in values]
 
 
+@pytest.mark.filterwarnings("ignore:.*lengthens the wait")
 @pytest.mark.parametrize("engine", ENGINES)
 def test_an_engine_gives_the_numbers_of_its_revision(engine):
     # Processors differ in the last bits, and an adaptive mesh magnifies that.

@@ -80,7 +80,7 @@ def test_faults_come_with_their_cure(text, message):
         "max(x, key=x)",
         "max(*x)",
         "f'{x}'",
-        "x[0]",
+        "x[0:1]",
         "1; 2",
         "1j",
     ],

@@ -80,7 +80,7 @@ def test_plain_lists_stay(load, typed):
         ("parameters: {gamma: 0.3/day}", "unit.*write 0.3"),
         ("time: {stop: 2 weeks}", "time.stop: .*unit.* 14 "),
         ("time: {stop: 2020-10-15}", "is a date"),
-        ("time: {start: 2020-03-01}", "starts at t = 0"),
+        ("time: {start: 2020-03-01}", "is a date, and t = 0 has none"),
         ("model: “sir”", "curly quotes.*write sir"),
         ("engine: ‘ode’", "curly quotes.*write ode"),
         ("parameters: {N: “500”}", "curly quotes.*write 500"),

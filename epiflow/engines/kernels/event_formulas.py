@@ -46,7 +46,8 @@ class EventFormulas:
         self._margins = Program(equations.terms(margins), [fixed])
         provisos = [1.0 if event.provided is None else event.provided for event in events]
         values = [x for event in events for x in event.changes.values()]
-        self._changes = Program(equations.terms([*provisos, *values]), [fixed])
+        self._provisos = Program(equations.terms(provisos), [fixed])
+        self._changes = Program(equations.terms(values), [fixed])
 
     def stretch(self, fixed: Vector, start: float, midpoint: float) -> Stretch:
         settled = just_after(start, self._start)
@@ -63,9 +64,13 @@ class EventFormulas:
         """How far each comparison is from changing."""
         return self._at(self._margins, x, t, stretch)
 
+    def provisos(self, x: Vector, t: float, stretch: Stretch) -> Vector:
+        """Whether each event would act if it were due."""
+        return self._at(self._provisos, x, t, stretch)
+
     def changes(self, x: Vector, t: float, stretch: Stretch) -> Vector:
-        """Whether each event would act now, and then every value that they would set."""
-        return self._at(self._changes, x, t, stretch)
+        """Every value that the events would set."""
+        return self._at(self._changes, x, t, stretch._replace(settled=t))
 
     def _at(self, program: Program, x: Vector, t: float, stretch: Stretch) -> Vector:
         times = listed([np.maximum(t, stretch.settled), stretch.midpoint])

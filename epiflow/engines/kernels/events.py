@@ -74,8 +74,9 @@ def _fire(model: Model, runs: Memory, memo: Memory, t: float, stretch: Stretch) 
 @traced
 def _apply(model: Model, runs: Memory, event: int, due: bool, t: float, stretch: Stretch) -> None:
     events, rows = model.events, model.rows
-    values = events.changes(runs[: model.variables], t, stretch).copy()
-    acts = due & (values[event] != 0)
+    x = runs[: model.variables]
+    acts = due & (events.provisos(x, t, stretch).in_memory()[event] != 0)
+    values = events.changes(x, t, stretch).copy(model.width)
     fault = culprit = like(t, 0.0)
     # A condition that holds from the start has not turned true, so it counts only if it matters.
     counts = acts & (
@@ -84,7 +85,7 @@ def _apply(model: Model, runs: Memory, event: int, due: bool, t: float, stretch:
         | (events.targets.starts[event] == events.targets.starts[event + 1])
     )
     for change in events.targets.entries(event):
-        row, new = events.targets.columns[change], values[events.count + change]
+        row, new = events.targets.columns[change], values[change]
         old, problem = runs[row], select(np.isfinite(new), 0.0, EventFault.UNDEFINED)
         if row < model.compartments:
             if model.scheme.counts:
