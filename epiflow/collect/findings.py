@@ -5,7 +5,10 @@ from collections.abc import Iterator
 import netCDF4
 import numpy as np
 
-from epiflow.model.expression import names
+from epiflow.model.evaluate import evaluating
+from epiflow.model.expression import TIME, names, substituting
+from epiflow.model.strata import base_name
+from epiflow.model.system import just_after
 from epiflow.sweep.grid import SWEPT
 from epiflow.sweep.study import Study
 
@@ -20,6 +23,8 @@ def findings(study: Study, cube: netCDF4.Dataset) -> Iterator[str]:
     for name, found in study.model.scope.inputs.items():
         if found.gaps:
             yield f"{name} has {found.gaps:,} blank or absent values, which their neighbours bridge"
+    for name in _missed_events(study):
+        yield f"the event {name} has no time within the run, so it never fires"
     if study.goal:
         runs = cube["replicates"][...]
         yield f"{runs.min():,} to {runs.max():,} runs per point, {runs.sum():,} in all"
@@ -56,6 +61,20 @@ def _idle_axes(study: Study) -> list[str]:
     return [
         name for name, values in study.grid.varied.items() if name not in used and values.size > 1
     ]
+
+
+def _missed_events(study: Study) -> list[str]:
+    clock, comes = study.task.clock, dict[str, bool]()
+    at_stop = substituting({TIME: just_after(clock.stop, clock.start)})
+    value_of = evaluating(study.grid.values)
+    for event in study.task.system.events:
+        if event.provided is not None:
+            name, rises = (
+                base_name(event.name),
+                value_of(at_stop(event.gauge)) > value_of(event.before),
+            )
+            comes[name] = comes.get(name, False) or bool(rises.any())
+    return [name for name, does in comes.items() if not does]
 
 
 def _step_bias(study: Study, cube: netCDF4.Dataset, name: str) -> str:

@@ -54,7 +54,7 @@ ENGINE = Engine(
     seconds=partial(kernel_driver.seconds, scheme=SCHEME, per_term=1.2e-10),
     simulate=_simulate,
     objection=lambda survey: survey.continuum_of_events() or survey.exact_trigger(),
-    alternatives=("sde", "ode"),
+    alternatives=("sde", "ode", "gillespie"),
     white_noise=True,
     stepped=True,
     steerable=True,

@@ -135,7 +135,7 @@ class Dynamics:
     def thresholds(self) -> list[list[Expression]]:
         """Of each flow. Under noise, an average crosses its own often, and the errors cancel."""
         flows = self.flows[: self.transitions] if self.noises else self.flows
-        return [sides(flow.rate, self.moving) for flow in flows]
+        return sides((flow.rate for flow in flows), self.moving)
 
     @functools.cached_property
     def rows(self) -> tuple[str, ...]:

@@ -96,23 +96,13 @@ def group_series_figure(view: View, name: str) -> Figure:
         style.time_axis(axes, bool(view.study.time.origin))
         figure.colorbar(mesh, ax=axes, label=view.label(name), aspect=25, pad=0.02)
         return style.finish(figure, member.context())
-    by_group = [members]
-    for stratum in strata:
-        by_group = [
-            [(x, *member[1:]) for x, member in zip(held, some, strict=True)]
-            for some in by_group
-            for held in zip(*([x for _, x in m.each(stratum)] for m, _, _ in some), strict=True)
-        ]
-    columns = 2 if len(titles) == 4 else 3 if len(titles) < 10 else 4
-    figure, panels = style.wrapped_panels(len(titles), columns, sharex=True, sharey=True)
-    if (rows := -(-len(titles) // columns)) > 2:
-        figure.set_size_inches(0.9 + 2.2 * columns, 1.3 + 1.6 * rows)
-    for axes, some, title in zip(panels, by_group, titles, strict=True):
+    held = [[(x, *member[1:]) for _, x in member[0].each_group(strata)] for member in members]
+    figure, panels, columns = style.small_panels(len(titles))
+    for axes, title, *some in zip(panels, titles, *held, strict=True):
         _draw_series(axes, some, name)
         _scale_series(axes, view, most_ticks=5)
         axes.set_title(labels.category(title, 30))
     for axes in panels[-columns:]:
-        axes.tick_params(labelbottom=True)
         axes.set_xlabel(time_label(view))
     figure.supylabel(view.label(name, 50), fontsize="medium", multialignment="center")
     context = [labels.plain(f"panels: {', '.join(strata)}"), *view.context(), *_bands(view)]

@@ -12,7 +12,7 @@ from epiflow.figures.catalogue import CAPTIONS_FILE, DIGEST_FILE, drawable_outpu
 from epiflow.figures.cube import open_cube
 from epiflow.figures.curves import group_series_figure, series_figure, spectrum_figure
 from epiflow.figures.densities import density_figure, is_curves
-from epiflow.figures.groups import group_figure, mean_of, with_interval
+from epiflow.figures.groups import group_figure, group_sweep_figure, mean_of, with_interval
 from epiflow.figures.outputs import output_figures
 from epiflow.figures.risk import risk_figure
 from epiflow.figures.samples import group_sensitivity_figure, scatter_figure, sensitivity_figure
@@ -87,6 +87,9 @@ def _of_output(view: View, name: str) -> Iterator[style.Captioned]:
         yield from scenario_figures(view, name)
     elif view.strata(name):
         yield name, group_figure(view, name, mean_of(name)), f"{what}, by group."
+        if view.sweeps_groups(name):
+            caption = f"{what} over the grid, by group."
+            yield f"{name}_sweep", group_sweep_figure(view, name), caption
     elif POINT in view.axes:
         caption = f"{what}: each point's mean, against each parameter."
         yield name, scatter_figure(view, name), caption

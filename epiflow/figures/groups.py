@@ -1,6 +1,8 @@
 """Figures of an output that runs along strata."""
 
+import math
 from collections.abc import Callable, Sequence
+from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
@@ -8,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epiflow.arrays import Array
-from epiflow.figures import labels, style
+from epiflow.figures import heatmap, labels, style
 from epiflow.figures.curves import Member, family, left_out, scenarios
 from epiflow.figures.view import View
 from epiflow.sweep.grid import POINT
@@ -16,7 +18,7 @@ from epiflow.sweep.grid import POINT
 # From a view to its values, and the lower and upper ends of their intervals.
 Estimates: TypeAlias = Callable[[View], tuple[Array, Array, Array]]
 
-_MOST_PANELS, _MOST_MARKERS = 12, 40
+_MOST_PANELS, _MOST_SWEEPS, _MOST_MARKERS = 12, 20, 40
 _MARKERS = "osD^vP<>Xh"
 
 
@@ -66,6 +68,53 @@ def group_figure(
     return style.finish(
         figure, [*about, *view.context(), *notes, *left_out(view)], legend_columns=3
     )
+
+
+def group_sweep_figure(
+    view: View, name: str, skipped: int = 0, label: str = "", about: Sequence[str] = ()
+) -> Figure:
+    """A panel for each group: a map over two axes, or else a line for each scenario."""
+    strata, label = view.strata(name), label or view.label(name, 50)
+    members = scenarios(view)[skipped:] if view.has_scenarios else [(view, style.BLUE, "")]
+    is_map = len(members) == 1 and len(view.axes) > 1
+    shown = view.axes[: 1 + is_map]
+    members = [(x.keeping(*shown), colour, entry) for x, colour, entry in members]
+    groups = [list(islice(x.each_group(strata), _MOST_SWEEPS)) for x, _, _ in members]
+    figure, panels, columns = style.small_panels(len(groups[0]))
+    if is_map:
+        values = np.array([x[name] for _, x in groups[0]])
+        norm = heatmap.colour_norm(values, view.study.config.figures.scale)
+        for axes, (_, cell) in zip(panels, groups[0], strict=True):
+            mesh = heatmap.heatmap(axes, cell, name, norm, annotate=False)
+            heatmap.contours(axes, cell, cell[name], norm, labelled=False)
+        heatmap.colour_bar(figure, mesh, panels, label)
+        notes, label = heatmap.error_note(members[0][0], name), view.label(shown[1], 50)
+    else:
+        for axes, *cells in zip(panels, *groups, strict=True):
+            held = [(x, *member[1:]) for (_, x), member in zip(cells, members, strict=True)]
+            draw_lines(axes, held, name)
+        notes = ["bands: 95% interval of the mean"] * view.sampled
+    for axes, (title, _) in zip(panels, groups[0], strict=True):
+        axes.set_title(labels.category(title, 30))
+    for axes in panels[-columns:]:
+        axes.set_xlabel(view.label(shown[0], 26))
+    figure.supylabel(label, fontsize="medium", multialignment="center")
+    count = math.prod(len(view.each(x)) for x in strata)
+    notes += [f"the first {_MOST_SWEEPS} of {count:,} groups"] * (count > _MOST_SWEEPS)
+    context = (members[0][0] if is_map else view.keeping(*shown)).context()
+    context = [*about, labels.plain(f"panels: {', '.join(strata)}"), *context, *notes]
+    return style.finish(figure, [*context, *left_out(view)], legend_columns=4)
+
+
+def draw_lines(axes: Axes, members: list[Member], name: str) -> None:
+    """Each member's mean along its one axis."""
+    x = members[0][0][members[0][0].axes[0]]
+    for (member, colour, entry), line in zip(members, style.LINES * 3, strict=False):
+        mean, low, high = mean_of(name)(member)
+        marker = "o" * (len(x) <= 30)
+        axes.plot(x, mean, line, color=colour, label=entry, marker=marker, markersize=3)
+        style.band(axes, x, low, high, colour, 0.3)
+    style.scale_parameter_axis(axes, x)
 
 
 def draw_dots(axes: Axes, members: list[Member], estimates: Estimates) -> None:

@@ -27,10 +27,12 @@ def plain(text: str) -> str:
     return printable.replace("$", r"\$")
 
 
-def category(text: str, width: int = 22) -> str:
+def category(text: str, width: int = 22, lines: int = 3) -> str:
     """The label of a group or a scenario. A legend would drop one that starts with _."""
-    lines = textwrap.wrap(text, width, max_lines=3, placeholder="…")
-    return "\u200b" * text.startswith("_") + "\n".join(map(plain, lines))
+    if lines == 1 and len(text) > width:
+        text = text[: width - 1] + "…"
+    wrapped = textwrap.wrap(text, width, max_lines=lines, placeholder="…")
+    return "\u200b" * text.startswith("_") + "\n".join(map(plain, wrapped))
 
 
 def symbol(name: str) -> str:

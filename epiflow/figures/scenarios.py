@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from epiflow.figures import heatmap, labels, risk, style
 from epiflow.figures.curves import left_out, scenarios
-from epiflow.figures.groups import group_figure, mean_of
+from epiflow.figures.groups import draw_lines, group_figure, group_sweep_figure, mean_of
 from epiflow.figures.outputs import quantile_bands
 from epiflow.figures.samples import scatter_figure
 from epiflow.figures.view import View
@@ -19,6 +19,8 @@ from epiflow.sweep.grid import POINT, SCENARIO
 def scenario_figures(view: View, name: str) -> Iterator[style.Captioned]:
     what, difference = view.cube[name].attrs["long_name"], f"{name}_difference"
     yield name, _compared(view, name, 0, []), f"{what}, in each scenario."
+    if view.sweeps_groups(name):
+        yield f"{name}_sweep", group_sweep_figure(view, name), f"{what} over the grid, by group."
     if difference not in view.cube or len(view.study.grid.scenarios) < 2:
         return
     first = view.study.grid.scenarios[0]
@@ -35,6 +37,9 @@ def scenario_figures(view: View, name: str) -> Iterator[style.Captioned]:
     label = labels.axis_label(title, "", view.units(name), 44)
     caption = f"{title}, compared with the scenario {first} on the same noise."
     yield difference, _compared(view, difference, 1, notes, label), caption
+    if view.sweeps_groups(name):
+        figure = group_sweep_figure(view, difference, 1, label, notes)
+        yield f"{difference}_sweep", figure, f"{caption} A panel for each group."
 
 
 def _compared(view: View, name: str, skipped: int, notes: list[str], label: str = "") -> Figure:
@@ -47,16 +52,7 @@ def _compared(view: View, name: str, skipped: int, notes: list[str], label: str 
         return _maps(view.keeping(*view.axes[:2]), name, skipped, notes, label)
     figure, [[axes]] = style.panels()
     if view.axes:
-        x = view[view.axes[0]]
-        for (member, colour, entry), line in zip(
-            scenarios(view)[skipped:], style.LINES * 3, strict=False
-        ):
-            mean, low, high = mean_of(name)(member)
-            axes.plot(
-                x, mean, line, color=colour, label=entry, marker="o" * (len(x) <= 30), markersize=3
-            )
-            style.band(axes, x, low, high, colour, 0.3)
-        style.scale_parameter_axis(axes, x)
+        draw_lines(axes, scenarios(view)[skipped:], name)
         axes.set(xlabel=view.label(view.axes[0], 60), ylabel=label)
         notes = [*notes, *["bands: 95% interval of the mean"] * view.sampled, *left_out(view)]
     else:

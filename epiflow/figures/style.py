@@ -72,6 +72,17 @@ def wrapped_panels(count: int, most_columns: int = 3, **shared: Any) -> tuple[Fi
     return figure, list(axes.flat[:count])
 
 
+def small_panels(count: int) -> tuple[Figure, list[Axes], int]:
+    """One for each group, on shared scales; and the number of columns."""
+    columns = 2 if count == 4 else min(count, 3) if count < 10 else 4
+    figure, panels = wrapped_panels(count, columns, sharex=True, sharey=True)
+    if (rows := -(-count // columns)) > 2:
+        figure.set_size_inches(0.9 + 2.2 * columns, 1.3 + 1.6 * rows)
+    for axes in panels[-columns:]:
+        axes.tick_params(labelbottom=True)
+    return figure, panels, columns
+
+
 def ordered_colours(count: int) -> list[Any]:
     """Colours that darken in order, so that they also read in grey."""
     return [BLUE] if count == 1 else list(matplotlib.colormaps[HEAT](np.linspace(0.85, 0, count)))
@@ -94,8 +105,12 @@ def category_ticks(axes: Axes, names: Sequence[str], room: int) -> None:
     places = range(0, len(names), -(-len(names) * 5 // (2 * room)))
     texts = [labels.category(names[i], max(12, room // len(places) - 2)) for i in places]
     longest = max(len(line) for text in texts for line in text.split("\n"))
-    slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-    axes.set_xticks(places, texts, **slant if (longest + 1) * len(places) > room else {})
+    if (longest + 1) * len(places) > room:
+        # Slanted lines of one label would run into the next.
+        texts = [labels.category(names[i], 28, lines=1) for i in places]
+        axes.set_xticks(places, texts, rotation=45, ha="right", rotation_mode="anchor")
+    else:
+        axes.set_xticks(places, texts)
     axes.set_xlim(-0.6, len(names) - 0.4)
 
 

@@ -1,6 +1,7 @@
 """A cube as figures see it: axes to vary, axes held at one value, and labels for both."""
 
 import textwrap
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -119,10 +120,23 @@ class View:
             for i, label in enumerate(self.cube.file[dimension][:].tolist())
         ]
 
+    def each_group(self, strata: Sequence[str]) -> Iterator[tuple[str, Self]]:
+        """The same for every combination of the groups of these strata."""
+        if not strata:
+            yield "", self
+            return
+        for label, view in self.each(strata[0]):
+            for rest, held in view.each_group(strata[1:]):
+                yield label + f", {rest}" * bool(rest), held
+
     def strata(self, name: str) -> list[str]:
         """Those that a variable still runs along."""
         known = {dimension_of(axis) for axes in self.study.strata.values() for axis in axes}
         return [x for x in self.cube[name].dims if x in known]
+
+    def sweeps_groups(self, name: str) -> bool:
+        """Whether a variable runs along both strata and a grid."""
+        return bool(self.strata(name) and self.axes) and POINT not in self.axes
 
     def times(self) -> Array:
         """As dates, if the model has a calendar."""
@@ -171,6 +185,8 @@ class View:
                 )
             elif name in known:
                 value = labels.number(known[name], 5) + labels.after_number(units, known[name])
+            elif isinstance(self._typed[name], float):
+                value = labels.number(self._typed[name], 5)
             else:
                 value = labels.plain(textwrap.shorten(str(self._typed[name]), 60, placeholder=" …"))
             parts.append(f"{labels.symbol(symbol)} = {value}")

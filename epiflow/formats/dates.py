@@ -1,4 +1,4 @@
-"""Dates as people write them. The time of day is dropped."""
+"""Dates as people write them. A date is read without its time of day."""
 
 import functools
 import re
@@ -10,6 +10,7 @@ from epiflow.errors import EpiflowError
 from epiflow.formats.calendar_words import month_number
 
 _TIME_OF_DAY = re.compile(r"(?<=\d)(t|,? +)\d{1,2}:\d\d.*")
+_CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:([ap])\.?m)?")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? +")
 _THREE_PARTS = re.compile(r"(\d{1,4}) ?[-/.年년] ?(\d{1,2}) ?[-/.月월] ?(\d{1,4}) ?[.日일]?")
 # Where the year, the month and the day stand.
@@ -45,6 +46,14 @@ def parse_dates(lines: Mapping[str, int], order: str | None = None) -> dict[str,
                     f"other date settles it; set `dates: {likely[0]}` or `dates: {other}`"
                 )
     return whole[likely[0]]
+
+
+def time_of_day(text: str) -> float:
+    """As a share of the day. A time zone is not looked at."""
+    if not (found := _CLOCK.search(text.lower())):
+        return 0.0
+    hours = int(found[1]) % 12 + 12 * (found[4] == "p") if found[4] else int(found[1])
+    return (hours + int(found[2]) / 60 + float(found[3] or 0) / 3600) / 24
 
 
 def _all(reading: Mapping[str, date | None]) -> dict[str, date]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from epiflow.errors import EpiflowError
 from epiflow.formats.groups import Groups
 from epiflow.formats.sheet import Sheet, is_number
 from epiflow.formats.tables import Row, find_column, folded
+
+_CONTACT = re.compile(r"(?<![a-z])(contact(ee|ed)?|cnt|to|dest(ination)?)(?![a-z])", re.IGNORECASE)
 
 
 def read_labels(sheet: Sheet, stratum: str, column: str | None) -> list[str]:
@@ -50,6 +53,8 @@ def read_array(
         labelled = _text_columns(sheet, rows, taken)[: len(strata)]
     values = _filled(sheet, rows, [sheet.value_column(column, labelled, rows)])[:, 0]
     if len(labelled) == len(strata):
+        if not by:
+            _refuse_contact_first(sheet, labelled, strata)
         return by_label(sheet, rows, labelled, strata, values, absent_is_zero)
     if len(strata) > 1:
         raise EpiflowError(
@@ -78,8 +83,8 @@ def refuse_repeats(rows: Sequence[Row], places: Array, subject: str) -> None:
     for row, place in zip(rows, places.tolist(), strict=True):
         if (earlier := first.setdefault(place, row)) is not row:
             raise EpiflowError(
-                f"lines {earlier.line} and {row.line} are for the same {subject}; remove one, or "
-                "choose rows with `where`"
+                f"lines {earlier.line} and {row.line} are for the same {subject}; remove one, "
+                "choose rows with `where`, or name what sets them apart under `over`"
             )
 
 
@@ -102,6 +107,17 @@ def by_label(
             "set `absent: zero`"
         )
     return array
+
+
+def _refuse_contact_first(sheet: Sheet, columns: Sequence[int], strata: Sequence[Groups]) -> None:
+    """The first of a stratum's two columns is taken for the person, unless headings gainsay it."""
+    for (a, one), (b, other) in combinations(zip(columns, strata, strict=True), 2):
+        first, second = sheet.header.cell(a), sheet.header.cell(b)
+        if one is other and _CONTACT.search(first) and not _CONTACT.search(second):
+            raise EpiflowError(
+                f"say which column is the person's and which the contact's, as in "
+                f"`by: [{second}, {first}]`"
+            )
 
 
 def _called(sheet: Sheet, column: int) -> str:

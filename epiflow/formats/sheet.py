@@ -108,7 +108,10 @@ class Sheet:
         found = [i for i in found if self.header.cell(i)] or found or free
         if len(found) != 1:
             headings = listing([self.header.cell(i) for i in found or range(self.width)])
-            raise EpiflowError(f"say under `column` which holds the values: {headings}")
+            raise EpiflowError(
+                f"say under `column` which holds the values: {headings}; or if they are groups, "
+                "add their stratum to `over`"
+            )
         return found[0]
 
     def _is_text(self, column: int, labels_held: int) -> bool:

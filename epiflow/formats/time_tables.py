@@ -9,6 +9,7 @@ import numpy as np
 from epiflow.arrays import Array
 from epiflow.errors import EpiflowError
 from epiflow.formats.calendar_words import unit_named
+from epiflow.formats.dates import time_of_day
 from epiflow.formats.group_tables import label_places, refuse_repeats
 from epiflow.formats.groups import Groups, listing
 from epiflow.formats.periods import Hints, Timeline, is_period, read_timeline
@@ -50,6 +51,10 @@ def read_time_table(
     lines = {row.cell(times): row.line for row in reversed(rows)}
     timeline = read_timeline(dict(reversed(lines.items())), hints)
     spans = np.array([_span(timeline, row.cell(times)) for row in rows])
+    hours = np.array([time_of_day(row.cell(times)) for row in rows])
+    # A time that all rows share is that of publication.
+    if np.ptp(hours) and (spans[:, 0] == spans[:, 1]).all():
+        spans = spans + hours[:, None]
     starts, first, moment = np.unique(spans[:, 0], return_index=True, return_inverse=True)
     values = np.full((math.prod(map(len, strata)), len(starts)), np.nan)
     taken = [times, *([find_column(sheet.header, column)] if column else [])]
@@ -59,7 +64,8 @@ def read_time_table(
         values[:, moment] = sheet.numbers(rows, _columns_by_label(sheet, times, strata, column)).T
     else:
         group = label_places(sheet, rows, labelled, strata, whole=True)
-        refuse_repeats(rows, group * len(starts) + moment, "time" + " and group" * bool(strata))
+        subject = "time" + " and group" * bool(strata)
+        refuse_repeats(rows, group * len(starts) + moment, subject)
         position = sheet.value_column(column, [times, *labelled], rows)
         values[group, moment] = sheet.numbers(rows, [position])[:, 0]
     if np.isnan(values).all(axis=1).any():

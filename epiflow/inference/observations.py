@@ -60,9 +60,10 @@ def read_observations(
             unmatched += [name for name in quantity.expressions if name not in found]
     limits, is_dated = {}, file.timeline.is_dated
     if model_origin and is_dated:
-        limits["origin"] = float(date.fromisoformat(model_origin).toordinal())
+        # On a model's calendar, a week runs from the start of its first day, as for its inputs.
+        limits["origin"] = float(date.fromisoformat(model_origin).toordinal() - bool(file.starts))
     for key in ("origin", "since", "until"):
-        if (text := getattr(options, key)) is not None:
+        if key not in limits and (text := getattr(options, key)) is not None:
             with located("data", key):
                 limits[key] = file.day_of(text)
     with located("data"):
@@ -71,6 +72,12 @@ def read_observations(
     # Blank cells count here, so that one in the first row does not move t = 0.
     first = min((x.start for each in found.values() for x in each if x.end >= since), default=1)
     origin = limits.get("origin", first - start * unit if is_dated else 0)
+    if is_dated and not 1 <= origin <= date.max.toordinal():
+        raise EpiflowError(
+            f"the file goes by dates, and the model starts at t = {start:g}; give the model a "
+            "time.origin, or for years as plain times write `origin: 0`",
+            "data",
+        )
     begin, reports, summary = origin + start * unit, {}, []
     notes = [f"there are no counts for {listing(unmatched)}"] * bool(unmatched)
     for key, (how, strata, _, is_total) in match.items():
@@ -86,9 +93,10 @@ def read_observations(
                 "each report, set `dated: start`"
             )
         elif cut and cut[0].end > begin:
+            day = date.fromordinal(int(cut[0].start) + bool(model_origin))
             remarks.append(
-                f"{file.shown(cut[0].end)} starts before t = 0 and is left out; to keep it, set "
-                f"`origin: {date.fromordinal(int(cut[0].start))}`"
+                f"{file.shown(cut[0].end)} starts before t = {start:g} and is left out; to keep "
+                f"it, set `{'time.start' if model_origin else 'origin'}: {day}`"
             )
         earlier = [x.cases for x in found[key] if x.end <= begin and not isnan(x.cases)]
         if is_total and earlier and earlier[-1]:
@@ -103,8 +111,9 @@ def read_observations(
         key: [Report((start - origin) / unit, (end - origin) / unit, n) for start, end, n in found]
         for key, found in reports.items()
     }
-    shown = str(date.fromordinal(int(origin))) if is_dated else ""
-    zero = "the end of " * bool(file.starts) + shown if is_dated else f"{origin:g} in the file"
+    shown = (model_origin or str(date.fromordinal(int(origin)))) if is_dated else ""
+    moment = ("the start of " if model_origin else "the end of ") * bool(file.starts)
+    zero = moment + shown if is_dated else f"{origin:g} in the file"
     summary = [f"times are {file.timeline.description}; t = 0 is {zero}", *summary]
     summary += [f"left out: {x}" for x in dict.fromkeys(file.left_out)]
     return Observations(on_clock, shown, unit, notes, list(dict.fromkeys(file.doubts)), summary)

@@ -67,7 +67,7 @@ class Problem:
         # Steps adapt, and end wherever time matters. Only along a threshold does their limit count.
         step = min(time.step or stop, stop / 20)
         moving = frozenset([*system.initial, *system.flows])
-        if any(sides(rate, moving) for rate in system.rates):
+        if any(sides(system.rates, moving)):
             whole = time.model_copy(update={"stop": time.stop or start + stop, "burn_in": None})
             step = min(step, resolve_clock(whole, self.model.scope.calendar, sampling=False).step)
         clock = Clock(stop, step, 0.0, start=start)

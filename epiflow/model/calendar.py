@@ -47,6 +47,8 @@ class Calendar:
         if not isinstance(moment, str):
             return moment
         if not (day := written_date(moment)):
+            if _DATE.fullmatch(moment.strip()):
+                raise EpiflowError(f"there is no such day as {moment}; correct it")
             raise EpiflowError(f'{moment[:80]!r} is not a date; write it as in date("2020-03-23")')
         if not self.origin:
             raise EpiflowError(f"{day} is a date, and t = 0 has none; {DAYS_SINCE_START}")

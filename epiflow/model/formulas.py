@@ -183,6 +183,8 @@ class Reader:
             match part:
                 case Call("eq", (str(name), label)) if name in x.axes:
                     x = x.take(name, self.strata.chosen([name], [_label(label)])[name])
+                case Call(function, _) if function != QUOTED:
+                    x = self._masked(x, elementwise(self.meaning(part)))
                 case _:
                     labels.append(_label(part))
         for axis, position in self.strata.chosen(x.axes, labels).items():
@@ -190,6 +192,15 @@ class Reader:
         # What is left of a row of a matrix is a vector like any other.
         alone = {a: a[:-1] for a in x.contacts if a[:-1] not in x.axes}
         return Values(tuple(alone.get(a, a) for a in x.axes), x.array)
+
+    def _masked(self, x: Values, condition: Values) -> Values:
+        if not (condition.axes and condition.is_numeric and set(condition.axes) <= set(x.axes)):
+            raise EpiflowError(
+                f"this runs over {called(x.axes)}; choose groups by a label in quotes, as in "
+                'x["75+"], or by comparing a stratum, as in x[age >= "65-69"]'
+            )
+        kept = written_out(algebra.applied("where", condition, x, as_values(0.0)))
+        return Values(x.axes, kept.along(x.axes))
 
     def _of_labels(self, node: Call) -> Values | None:
         """As in age >= "65-69", which is 1 for that group and all after it."""

@@ -39,7 +39,7 @@ from epiflow.model.routes import Routes
 from epiflow.model.schema import Given, ModelFile, Output, Quantity
 from epiflow.model.slips import slip_in
 from epiflow.model.strata import Values, as_values, base_name
-from epiflow.model.stratified_parameters import with_exposed
+from epiflow.model.stratified_parameters import SCALE, with_exposed
 
 _SECTIONS = (
     *("strata", "parameters", "inputs", "compartments", "variables"),
@@ -212,6 +212,8 @@ class Scope:
                         name, meaning, self._exposed, self.strata
                     )
                     self.defaults |= defaults
+                    if name + SCALE in defaults:
+                        self._meanings.setdefault(name + SCALE, name + SCALE)
                 else:
                     self.defaults[name], self._meanings[name] = meaning, name
 

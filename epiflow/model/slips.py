@@ -9,8 +9,8 @@ from epiflow.errors import EpiflowError
 from epiflow.formats.commas import as_one_number, is_one_number
 
 DAYS_SINCE_START = (
-    "write the days since the start, which is t = 0 (in the model's unit of time), or give "
-    'time.origin and write as in date("2020-03-23")'
+    'write it as in date("2020-03-23"), in a model with a time.origin; or write the days since '
+    "the start, which is t = 0 (in the model's unit of time)"
 )
 
 _THREE_PARTS = re.compile(r"(?<![\w.])(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})(?![\d_eE]|\.\d)")

@@ -1,6 +1,7 @@
 """Where a rate changes abruptly as the state moves."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
+from itertools import chain
 
 from epiflow.model.expression import (
     DISCONTINUOUS,
@@ -10,6 +11,7 @@ from epiflow.model.expression import (
     call,
     calls,
     mentions,
+    once_per_product,
 )
 
 
@@ -19,32 +21,51 @@ def thresholds(expressions: Iterable[Expression], variables: Collection[str]) ->
     return list(dict.fromkeys(node for node in found if mentions(node, variables)))
 
 
-def sides(rate: Expression, variables: Collection[str]) -> list[Expression]:
-    """Gauges whose changes add up to 1 or more across a threshold or a steep ramp, and to 2 or
-    more across a window or a bump, which a step could leap unawares."""
+def sides(rates: Iterable[Expression], variables: Collection[str]) -> list[list[Expression]]:
+    """For each rate, gauges whose changes add up to 1 or more across a threshold or a steep ramp,
+    and to 2 or more across a window or a bump, which a step could leap unawares."""
+    jumps_in, ramps_in, corners_in, bends_in = (
+        _finding(frozenset(functions), variables)
+        for functions in (DISCONTINUOUS, ("exp", "tanh"), ("max", "min", "pow"), ("max", "pow"))
+    )
 
-    def on_state(node: Expression, *functions: str) -> list[Call]:
-        found = calls(node, frozenset(functions))
-        return [x for x in found if mentions(x, variables)]
+    def of(rate: Expression) -> list[Expression]:
+        # `I > c` and `I <= c` are one threshold.
+        gauges: dict[object, Expression] = {}
+        for node in dict.fromkeys(jumps_in(rate)):
+            gauges[frozenset(node.arguments)] = node
+            for turn in corners_in(node):
+                if (inside := _turning(turn)) is not None:
+                    gauges[turn] = call("lt", inside, 0.0)
+        for node in ramps_in(rate):
+            [x] = node.arguments
+            turns = [y for y in map(_turning, bends_in(x)) if y is not None]
+            if turns:
+                widths = call("min", call("sqrt", call("max", x, call("mul", -1.0, x))), 6.0)
+                gauges[node] = call(
+                    "where", call("lt", turns[0], 0.0), call("mul", -1.0, widths), widths
+                )
+            else:
+                gauges[node] = call("mul", 0.2, call("min", call("max", x, -4.0), 4.0))
+        return list(gauges.values())
 
-    # `I > c` and `I <= c` are one threshold.
-    gauges: dict[object, Expression] = {}
-    for node in thresholds([rate], variables):
-        gauges[frozenset(node.arguments)] = node
-        for turn in on_state(node, "max", "min", "pow"):
-            if (inside := _turning(turn)) is not None:
-                gauges[turn] = call("lt", inside, 0.0)
-    for node in on_state(rate, "exp", "tanh"):
-        [x] = node.arguments
-        turns = [y for y in map(_turning, on_state(x, "max", "pow")) if y is not None]
-        if turns:
-            widths = call("min", call("sqrt", call("max", x, call("mul", -1.0, x))), 6.0)
-            gauges[node] = call(
-                "where", call("lt", turns[0], 0.0), call("mul", -1.0, widths), widths
-            )
-        else:
-            gauges[node] = call("mul", 0.2, call("min", call("max", x, -4.0), 4.0))
-    return list(gauges.values())
+    return list(map(of, rates))
+
+
+def _finding(
+    functions: frozenset[str], variables: Collection[str]
+) -> Callable[[Expression], list[Call]]:
+    """The search for calls of these functions on the state, parents first."""
+
+    @once_per_product
+    def found(node: Expression) -> list[Call]:
+        if not isinstance(node, Call) or functions.isdisjoint(node.contents().functions):
+            return []
+        if not mentions(node, variables):
+            return []
+        return [*[node] * (node.function in functions), *chain(*map(found, node.arguments))]
+
+    return found
 
 
 def _turning(node: Call) -> Expression | None:

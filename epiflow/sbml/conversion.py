@@ -200,14 +200,30 @@ class _Converter:
                 raise EpiflowError(f"a rule sets {species.getId()} too; make it a boundary species")
             name = self._names[species.getId()]
             change[name] = change.get(name, 0.0) + sign * _stoichiometry(share)
-        change = {name: scalar(number(x).text) for name, x in change.items() if x}
-        ends = {{-1.0: "from", 1.0: "to"}.get(x): name for name, x in change.items()}
-        is_plain = None not in ends and len(ends) == len(change)
-        rate = _entry(self._rate(identifier, self._now))
-        self._file["define"][self._name(f"{identifier} rate", f"{identifier}_rate")] = rate
-        if change:
-            entry = dict(sorted(ends.items())) if is_plain else {"change": change}
-            self._file["transitions"][self._names[identifier]] = entry | {"rate": rate}
+        law, name = self._rate(identifier, self._now), self._names[identifier]
+        self._file["define"][self._name(f"{identifier} rate", f"{identifier}_rate")] = _entry(law)
+        if not any(change.values()):
+            return
+        if both := self._directions(reaction, law):
+            back = self._name(f"{identifier} back", f"{identifier}_back")
+            self._file["transitions"][name] = _transition(change, 1, both[0])
+            self._file["transitions"][back] = _transition(change, -1, both[1])
+        else:
+            self._file["transitions"][name] = _transition(change, 1, law)
+
+    def _directions(self, reaction: Any, law: Formula) -> tuple[Formula, Formula] | None:
+        """A reversible reaction's two rates. Their difference would have too little noise."""
+        reactants, products = (
+            {self._names[x.getSpecies()] for x, sign in _touched(reaction) if sign == side}
+            for side in (-1, 1)
+        )
+        for factor, plus, minus in law.differences if reaction.getReversible() else ():
+            forward, backward = names(parse(plus.text)), names(parse(minus.text))
+            sides = ((reactants, forward), (products, backward))
+            is_driven = all(species & used or not species for species, used in sides)
+            if is_driven and backward.isdisjoint(reactants - products):
+                return times(factor, plus), times(factor, minus)
+        return None
 
     def _add_event(self, identifier: str, event: Any) -> None:
         trigger = event.getTrigger()
@@ -290,6 +306,13 @@ def _tidy(identifier: str) -> str:
 def _entry(formula: Formula, description: str = "") -> Any:
     value = scalar(formula.text)
     return {"value": value, "description": description} if description else value
+
+
+def _transition(change: dict[str, float], sign: int, rate: Formula) -> dict[str, Any]:
+    change = {name: scalar(number(sign * x).text) for name, x in change.items() if x}
+    ends = {{-1.0: "from", 1.0: "to"}.get(x): name for name, x in change.items()}
+    is_plain = None not in ends and len(ends) == len(change)
+    return (dict(sorted(ends.items())) if is_plain else {"change": change}) | {"rate": _entry(rate)}
 
 
 def _touched(reaction: Any) -> Iterator[tuple[Any, int]]:

@@ -15,9 +15,19 @@ CHOICE, OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(10)
 _MOST_CHARACTERS = 100_000
 
 
+class Difference(NamedTuple):
+    """factor × (plus − minus)"""
+
+    factor: "Formula"
+    plus: "Formula"
+    minus: "Formula"
+
+
 class Formula(NamedTuple):
     text: str
     rank: int = ATOM
+    # Each way to read the whole of it as a difference.
+    differences: tuple[Difference, ...] = ()
 
     def within(self, rank: int) -> str:
         return self.text if self.rank >= rank else f"({self.text})"
@@ -37,11 +47,24 @@ def joined(sign: str, rank: int, parts: Sequence[Formula]) -> Formula:
 
 
 def times(*parts: Formula) -> Formula:
-    return joined("*", PRODUCT, [x for x in parts if x.text != "1"] or [number(1)])
+    def product(*factors: Formula) -> Formula:
+        return joined("*", PRODUCT, [x for x in factors if x.text != "1"] or [number(1)])
+
+    differences = (
+        one._replace(factor=product(*parts[:i], one.factor, *parts[i + 1 :]))
+        for i, part in enumerate(parts)
+        for one in part.differences
+    )
+    return product(*parts)._replace(differences=tuple(differences))
 
 
 def over(above: Formula, below: Formula) -> Formula:
-    return above if below.text == "1" else joined("/", PRODUCT, [above, below])
+    if below.text == "1":
+        return above
+    differences = (
+        one._replace(factor=joined("/", PRODUCT, [one.factor, below])) for one in above.differences
+    )
+    return joined("/", PRODUCT, [above, below])._replace(differences=tuple(differences))
 
 
 def _called(name: str, *parts: Formula) -> Formula:
@@ -65,7 +88,9 @@ def _piecewise(*parts: Formula) -> Formula:
 
 
 def _minus(*parts: Formula) -> Formula:
-    return joined("-", SUM, parts) if parts[1:] else Formula(f"-{parts[0].within(SIGN + 1)}", SIGN)
+    if len(parts) == 1:
+        return Formula(f"-{parts[0].within(SIGN + 1)}", SIGN)
+    return joined("-", SUM, parts)._replace(differences=(Difference(number(1), *parts),))
 
 
 def _root(degree: Formula, x: Formula) -> Formula:

@@ -178,9 +178,10 @@ class Grid:
         changes = self._read(settings, before, {}, "scenarios", label)
         for name in changes.keys() & self.varied.keys():
             if not mentions(changes[name], (SWEPT + name,)):
+                typed = self._keys[name][-1]
                 raise EpiflowError(
                     f"{name} is swept under {'.'.join(self._keys[name])}; remove one, or build on "
-                    f"the swept value, as in `{name}: 0.5 * {name}`",
+                    f"the swept value, as in `{typed}: 0.5 * {typed}`",
                     *("scenarios", label),
                 )
         return changes

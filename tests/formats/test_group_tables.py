@@ -104,3 +104,10 @@ def test_two_strata_of_which_one_is_numbered(read, text):
 def test_a_mismatch_names_both_sides(read, text, strata, message):
     with pytest.raises(EpiflowError, match=message):
         read(text, *strata)
+
+
+def test_a_long_matrix_that_names_the_contact_first_must_say_so(read):
+    text = "\n".join(["contact_age,age,n", *(f"{b},{a},{x}" for a, b, x in LONG)])
+    with pytest.raises(EpiflowError, match=r"`by: \[age, contact_age\]`"):
+        read(text, AGE, AGE)
+    np.testing.assert_array_equal(read(text, AGE, AGE, by=["age", "contact_age"]), MATRIX)

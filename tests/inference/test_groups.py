@@ -88,3 +88,42 @@ def test_some_groups_may_be_matched_and_strange_labels_are_refused(model_file, t
     fit = solve(load_fit(FitConfig.check(FIT | {"match": match}), [tmp_path]))
     assert_within_errors(fit.estimate, [1.7, 1.2, 0.4], (fit.upper - fit.lower) / 3.92)
     assert "no counts for 'infection[adult]'" in fit.warnings
+
+
+ARRIVALS = """
+time: {origin: 2020-03-02, stop: 28, units: day}
+parameters: {share: 1}
+inputs: {visits: {file: weeks.csv, column: rate, between: steps}}
+compartments: {X: 0}
+transitions: {arrival: {to: X, rate: share * visits}}
+"""
+WEEKS = {
+    "model": "m.yaml",
+    "data": "weeks.csv",
+    "match": {"arrival": {"column": "n", "as": "incidence"}},
+    "estimate": {"share": [0.1, 2]},
+    "likelihood": "poisson",
+    "starts": 2,
+}
+
+
+def test_a_week_is_the_same_days_for_counts_and_for_inputs(model_file, tmp_path):
+    model_file(ARRIVALS, "m.yaml")
+    rows = [f"2020-W{10 + i},{x},{7 * x / 2}" for i, x in enumerate([100, 900, 20, 400])]
+    model_file("\n".join(["week,rate,n", *rows]), "weeks.csv")
+    fit = solve(load_fit(FitConfig.check(WEEKS), [tmp_path]))
+    assert fit.time.values.tolist() == [7, 14, 21, 28]
+    np.testing.assert_allclose(fit.fitted, fit.observed, rtol=1e-6)
+
+
+def test_dates_cannot_be_placed_on_a_clock_of_years_without_an_origin(model_file, tmp_path):
+    text = """
+    time: {start: 2019, stop: 2024, units: year}
+    parameters: {share: 1}
+    compartments: {X: 0}
+    transitions: {arrival: {to: X, rate: share}}
+    """
+    model_file(text.replace("2019", "2021.5"), "m.yaml")
+    model_file("year,n\n2020,1\n2021,2\n2022,1\n2023,1", "weeks.csv")
+    with pytest.raises(epiflow.EpiflowError, match=r"data: the file goes by dates.*`origin: 0`"):
+        load_fit(FitConfig.check(WEEKS), [tmp_path])

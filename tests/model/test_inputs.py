@@ -64,6 +64,8 @@ def test_an_input_within_a_function_and_a_condition(model):
         ("week;work\n0;1,5\n2;1,5\n", "linear", 15),
         ("Datum,work\n29.02.2020,0\n15.03.2020,15\n", "linear", 60),
         ("week,work\n2020-W09,1\n2020-W10,2\n2020-W11,3\n", "steps", 1 + 7 * 2 + 2 * 3),
+        ("day,work\n2020-03-01 17:00,1\n2020-03-11 17:00,3\n", "linear", 20),
+        ("day,work\n2020-03-01 0:00,1\n2020-03-01 6:00 pm,5\n2020-03-11T12:00,0\n", "steps", 47),
         ("month,work\n2020-03,4\n2020-04,9\n", "steps", 40),
     ],
 )
@@ -182,6 +184,7 @@ def test_dates_stand_for_times_everywhere(model_file):
         ("", "", TABLE + "2020-03-04,1,1", "lines 3 and 6 are for the same time"),
         ("", "", TABLE.replace("40", "forty"), "table.csv: not a number: 'forty' on line 3"),
         ("table.csv", "tabel.csv", TABLE, "inputs.visits: there is no table at"),
+        ("rate: visits", "rate: 't > date(\"2020-02-30\")'", TABLE, "no such day as 2020-02-30"),
         ("units: day", "units: fortnight", TABLE, "dates need time.units to be"),
         ("2020-03-01,", "01/03/2020,", TABLE, "time.origin: write a date with its year first"),
     ],

@@ -8,7 +8,7 @@ import pytest
 import epiflow
 from epiflow.papers.models import load_model
 
-from support import ROOT
+from support import ROOT, assert_within_errors
 
 
 def maths(text):
@@ -186,3 +186,29 @@ def test_published_models(outside_data, name):
     cube = epiflow.run(outside_data / f"sbml/biomodels/{name}.xml", time=time)
     for species, values in exact.items():
         np.testing.assert_allclose(cube[species], values, rtol=0, atol=1e-6 * values.max())
+
+
+@pytest.mark.parametrize(
+    ("law", "reversible", "transitions"),
+    [
+        ("cell * (k * A - _B / 2) / 2", True, 2),
+        ("cell * (k * A - _B / 2) / 2", False, 1),
+        ("k * A * (1 - _B / 100)", True, 1),
+        ("(1 - k) * A", True, 1),
+    ],
+)
+def test_only_a_reversible_difference_is_split(model_file, law, reversible, transitions):
+    document, model = decay(law=law)
+    model.getReaction(0).setReversible(reversible)
+    path = model_file(libsbml.writeSBMLToString(document), "model.xml")
+    assert len(load_model(str(path)).system.flows) == transitions
+
+
+def test_a_reversible_reaction_has_the_noise_of_both_directions(solved):
+    document, model = decay(law="cell * (10 * A - 15 * _B) / 2")
+    model.getReaction(0).setReversible(True)
+    model.getReaction(0).getProduct(0).setStoichiometry(1)
+    end = solved(document, engine="gillespie", replicates=4096)
+    # Each of 8 is in A with a chance of 3/4.
+    assert_within_errors(end.A, 6, np.sqrt(1.5 / 4096))
+    assert_within_errors(end.A_sd**2, 1.5, 1.5 * np.sqrt(2 / 4096))

@@ -96,9 +96,9 @@ def test_a_faulty_scenario_is_refused(model_file, keys, message):
         ({"series": ["X", "all"], "density": "total"}, {"series", "series_X", "density"}),
         (
             {"grid": {"other": [1, 2]}, "risk": {"total": 30, "each": 15}},
-            {"each_risk_1", "total_risk_4"},
+            {"each_risk_1", "total_risk_4", "each_sweep"},
         ),
-        ({"grid": {"other": [1, 2], 'weight["<5"]': [1, 2, 3]}}, set()),
+        ({"grid": {"other": [1, 2], 'weight["<5"]': [1, 2, 3]}}, {"each_difference_sweep"}),
         (
             {
                 "sample": {"size": 8, "ranges": {"other": [0, 1], "weight_scale": [1, 2]}},
@@ -121,3 +121,20 @@ def test_labels_stay_text_in_cubes_tables_and_figures(model_file, tmp_path, keys
     assert "<b>" not in page.read_text(encoding="utf-8")
     drawn = draw_study(one, cube, tmp_path / "figures", [standard_figures])
     assert {"each", "each_difference", "total", "total_difference", *expected} <= set(drawn)
+
+
+def test_a_scenario_builds_on_a_swept_scale_and_a_late_event_is_noted(model_file):
+    text = """
+    time: {stop: 1}
+    strata: {age: [a, b, c]}
+    parameters: {inflow: {over: age, value: [1, 2, 4]}}
+    compartments: {X: {over: age, value: 0}}
+    transitions: {arrival: {to: X, rate: inflow}}
+    events: {late: {at: 2, set: {X: 0}}, last: {at: 1, set: {X: 2 * X}}}
+    outputs: {older: 'final(sum(X[age >= "b"]))'}
+    """
+    scenarios = {"all": {}, "half": {"inflow_scale": "0.5 * inflow_scale"}}
+    cube = epiflow.run(model_file(text), grid={"inflow_scale": [1, 3]}, scenarios=scenarios)
+    np.testing.assert_allclose(cube.older, [[12, 6], [36, 18]])
+    assert "event late has no time" in cube.notes
+    assert "event last" not in cube.notes
