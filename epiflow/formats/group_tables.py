@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from itertools import combinations
+from dataclasses import replace
+from itertools import combinations, product
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from epiflow.formats.groups import Groups
 from epiflow.formats.sheet import Sheet, is_number
 from epiflow.formats.tables import Row, find_column, folded
 
+_TOTALS = frozenset(map(folded, ("total", "totals", "grand total", "sum", "all", "all ages")))
 _CONTACT = re.compile(r"(?<![a-z])(contact(ee|ed)?|cnt|to|dest(ination)?)(?![a-z])", re.IGNORECASE)
 
 
@@ -23,7 +25,8 @@ def read_labels(sheet: Sheet, stratum: str, column: str | None) -> list[str]:
     for row in sheet.rows[1:]:
         if not row.cell(position):
             raise EpiflowError(f"line {row.line} has no label; fill it, or remove the row")
-    return list(dict.fromkeys(row.cell(position) for row in sheet.rows[1:]))
+    labels = list(dict.fromkeys(row.cell(position) for row in sheet.rows[1:]))
+    return [x for x in labels if not _is_total(x)] or labels
 
 
 def read_array(
@@ -34,8 +37,9 @@ def read_array(
     absent_is_zero: bool,
 ) -> Array:
     """With an axis for each of `strata`. Labels decide the order wherever the file has them."""
-    is_plain = not (column or by)
+    is_plain, sheet = not (column or by), _without_totals(sheet, strata)
     if is_plain and len(strata) == 2:
+        sheet = _grid_alone(sheet, *strata) or _grid_alone(sheet, *strata[::-1]) or sheet
         if _heads_columns(sheet, strata[0]) and not _heads_columns(sheet, strata[1]):
             return _square(sheet, *strata[::-1]).T
         if not _is_long(sheet, strata):
@@ -109,6 +113,38 @@ def by_label(
     return array
 
 
+def _is_total(text: str) -> bool:
+    return folded(text) in _TOTALS
+
+
+def _without_totals(sheet: Sheet, strata: Sequence[Groups]) -> Sheet:
+    """A row of totals goes, if it says so in a column that holds all of a stratum's labels."""
+    body = sheet.rows[1:]
+    # Labels come early, and a wide matrix need not be searched.
+    for i, groups in product(range(min(sheet.width, 20)), strata):
+        texts = {row.cell(i) for row in body}
+        totals = {x for x in texts if _is_total(x) and groups.find(x) is None}
+        if totals and groups.are_among(texts):
+            body = [row for row in body if row.cell(i) not in totals]
+    return replace(sheet, rows=[sheet.header, *body])
+
+
+def _grid_alone(sheet: Sheet, down: Groups, across: Groups) -> Sheet | None:
+    """A grid that is labelled on both sides, with its labels first and no notes or totals."""
+    headings, body = sheet.header.cells, sheet.rows[1:]
+    if not across.are_among(headings):
+        return None
+    own = [i for i, x in enumerate(headings) if across.find(x) is not None]
+    others = sorted(set(range(sheet.width)) - set(own))
+    labels = [i for i in others if down.are_among(row.cell(i) for row in body)][:1]
+    # A further column of numbers may be a group that the model lacks.
+    numbers = set(others) - {*labels, *_text_columns(sheet, body, own)}
+    if not labels or any(not _is_total(sheet.header.cell(i)) for i in numbers):
+        return None
+    rows = [Row(row.line, [row.cell(i) for i in (*labels, *own)]) for row in sheet.rows]
+    return replace(sheet, rows=rows)
+
+
 def _refuse_contact_first(sheet: Sheet, columns: Sequence[int], strata: Sequence[Groups]) -> None:
     """The first of a stratum's two columns is taken for the person, unless headings gainsay it."""
     for (a, one), (b, other) in combinations(zip(columns, strata, strict=True), 2):
@@ -132,10 +168,7 @@ def _text_columns(sheet: Sheet, rows: Sequence[Row], taken: Sequence[int]) -> li
 
 
 def _heads_columns(sheet: Sheet, groups: Groups) -> bool:
-    headings = sheet.header.cells[-len(groups) :]
-    return sheet.width <= len(groups) + 1 and len(set(map(groups.find, headings)) - {None}) == len(
-        groups
-    )
+    return sheet.width <= len(groups) + 1 and groups.are_among(sheet.header.cells[-len(groups) :])
 
 
 def _is_long(sheet: Sheet, strata: Sequence[Groups]) -> bool:
@@ -187,7 +220,7 @@ def _square(sheet: Sheet, down: Groups, across: Groups) -> Array:
 
 
 def _are_labels(texts: Sequence[str], groups: Groups) -> bool:
-    return _only_count(texts) or len(set(map(groups.find, texts)) - {None}) == len(groups)
+    return _only_count(texts) or groups.are_among(texts)
 
 
 def _only_count(texts: Sequence[str]) -> bool:

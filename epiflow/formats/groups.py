@@ -26,6 +26,9 @@ class Groups:
     def find(self, text: str) -> int | None:
         return self._exact[text] if text in self._exact else self._loose.get(comparable(text))
 
+    def are_among(self, texts: Iterable[str]) -> bool:
+        return len(set(map(self.find, texts)) - {None}) == len(self)
+
     def positions(self, texts: Iterable[str], source: str, whole: bool = True) -> list[int]:
         """Of each text, in the `source` that errors name. If `whole`, no group may be lacking."""
         texts = list(texts)

@@ -59,7 +59,8 @@ def read_time_table(
     values = np.full((math.prod(map(len, strata)), len(starts)), np.nan)
     taken = [times, *([find_column(sheet.header, column)] if column else [])]
     labelled = sheet.label_columns(strata, by, taken)
-    if labelled is None or (strata and not (column or by) and _has_columns_for(sheet, strata)):
+    is_wide = strata and not (column or by) and strata[0].are_among(sheet.header.cells)
+    if labelled is None or is_wide:
         refuse_repeats(rows, moment, "time")
         values[:, moment] = sheet.numbers(rows, _columns_by_label(sheet, times, strata, column)).T
     else:
@@ -82,10 +83,6 @@ def _span(timeline: Timeline, text: str) -> tuple[float, float]:
     return (end, end) if start is None else (start + 1, end + 1)
 
 
-def _has_columns_for(sheet: Sheet, strata: Sequence[Groups]) -> bool:
-    return len(set(map(strata[0].find, sheet.header.cells)) - {None}) == len(strata[0])
-
-
 def _columns_by_label(
     sheet: Sheet, times: int, strata: Sequence[Groups], column: str | None
 ) -> list[int]:
@@ -97,7 +94,7 @@ def _columns_by_label(
         )
     [groups], headings = strata, sheet.header.cells
     others = [i for i, x in enumerate(headings) if i != times and x]
-    if _has_columns_for(sheet, strata):
+    if groups.are_among(headings):
         others = [i for i in others if groups.find(headings[i]) is not None]
     else:
         others = [i for i in others if is_number(sheet.rows[1].cell(i))]

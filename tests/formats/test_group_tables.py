@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from epiflow.errors import EpiflowError
-from epiflow.formats.group_tables import read_array
+from epiflow.formats.group_tables import read_array, read_labels
 from epiflow.formats.groups import Groups
 from epiflow.formats.sheet import Sheet
 from epiflow.formats.tables import read_table
@@ -30,6 +30,7 @@ def read(model_file):
         "Population\n\nn;Age group\n30;10 +\n10;0–4\n20;5-9\nSource: ours",
         "5-9,20\n0-4,10\n10+,30",
         ",age,n\n0,10+,30\n1,0-4,10\n2,5-9,20",
+        "age,n\nAll ages,60\n0-4,10\n5-9,20\n10+,30",
         "10\n20\n30",
         "n\n10\n20\n30",
         "10,20,30",
@@ -111,3 +112,13 @@ def test_a_long_matrix_that_names_the_contact_first_must_say_so(read):
     with pytest.raises(EpiflowError, match=r"`by: \[age, contact_age\]`"):
         read(text, AGE, AGE)
     np.testing.assert_array_equal(read(text, AGE, AGE, by=["age", "contact_age"]), MATRIX)
+
+
+def test_totals_and_notes_are_no_groups(read, model_file):
+    rows = [f"{b},{c},{x},{a},9,ours" for x, (a, b, c) in zip(AGE.labels, MATRIX, strict=True)]
+    text = "\n".join(["5-9,10+,age,0-4,Total,source", *rows, "9,9,Total,9,9,ours"])
+    np.testing.assert_array_equal(read(text, AGE, AGE), MATRIX)
+    sheet = Sheet.of(read_table(model_file(text, "t.csv")), None)
+    assert read_labels(sheet, "age", None) == list(AGE.labels)
+    with pytest.raises(EpiflowError):
+        read(text.replace("Total,source", "80+,source"), AGE, AGE)
