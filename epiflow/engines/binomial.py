@@ -18,6 +18,7 @@ from epiflow.engines.base import BLOCK, FAILED, NEGATIVE_RATE, Engine
 from epiflow.engines.survey import Survey
 from epiflow.engines.work_space import Scheme
 from epiflow.measures.clock import round_number
+from epiflow.model.strata import base_name
 
 SCHEME = Scheme(lanes=BLOCK, coloured=True, gamma=True, binomial=True)
 
@@ -46,7 +47,7 @@ def _longest_step(survey: Survey) -> float:
 def _cautions(survey: Survey) -> Iterator[str]:
     hazards, step = survey.hazards.max(axis=1), survey.task.clock.step
     if (share := hazards.max() * step) > _TOLERATED * (1 + 1e-9):
-        name = list(survey.system.initial)[hazards.argmax()]
+        name = base_name(list(survey.system.initial)[hazards.argmax()])
         yield (
             f"a step of {step:.4g} lengthens the wait in {name} by up to "
             f"{share / -np.expm1(-share) - 1:.0%}, which biases the results; unless the model is "

@@ -172,8 +172,8 @@ class Survey:
         for name, rate in self._rates(state, times):
             for source, change in self.system.flows[name].change.items():
                 if change < 0:
-                    per_head = np.nan_to_num(np.abs(rate / state[source]), posinf=0)
-                    yield source, np.atleast_2d(per_head).max(axis=0)
+                    per_head = np.atleast_2d(np.abs(rate / state[source]))
+                    yield source, per_head.max(axis=0, where=np.isfinite(per_head), initial=0)
 
     def _varying_with(self, noise: str) -> Iterator[Array]:
         """For each rate that has the noise, the points at which that matters."""

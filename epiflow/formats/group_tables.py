@@ -114,7 +114,7 @@ def by_label(
 
 
 def _is_total(text: str) -> bool:
-    return folded(text) in _TOTALS
+    return text[:1].isalpha() and folded(text) in _TOTALS
 
 
 def _without_totals(sheet: Sheet, strata: Sequence[Groups]) -> Sheet:

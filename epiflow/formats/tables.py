@@ -120,6 +120,8 @@ def _parsed(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 def _regularity(text: str, delimiter: str) -> int:
     """How many of the first rows this delimiter splits into one and the same number of cells."""
+    if delimiter not in text:
+        return 0
     try:
         widths = Counter(len(x) for _, x in itertools.islice(_parsed(text, delimiter), 200))
     except csv.Error:

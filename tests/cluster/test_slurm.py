@@ -143,6 +143,24 @@ def test_a_sweep_equals_the_local_one_though_the_config_is_edited_meanwhile(
     assert [job.state for job in submitted()] == ["COMPLETED"] * SHARDS
 
 
+def test_jobs_need_none_of_a_stratified_models_files(project, submitted):
+    study = {
+        "model": "examples/ages.yaml",
+        "scenarios": {"open": {"policy": 0}, "closed": {}},
+        "time": {"stop": 90},
+        "figures": False,
+    }
+    project.configure(yaml.dump({"shard_seconds": 1e-9, "studies": {"s": study}}))
+    local = project.copy(project.folder.with_name("local"))
+    local.snakemake()
+    with running(project, *SLURM, *EAGER) as run:
+        with nothing_starts():
+            wait_until(submitted)
+            (project.folder / "config/examples/synthetic_contacts.csv").unlink()
+        assert run.wait() == 0
+    assert project.cube_bytes() == local.cube_bytes()
+
+
 def test_a_plan_of_1200_shards_keeps_to_the_site_limit_and_its_first_jobs_finish(
     project, submitted
 ):

@@ -269,9 +269,9 @@ def test_a_task_with_matrices_comes_back_from_json(model_file):
         ("N: {over: age,", "N: {over: aeg,", "N.over: unknown stratum 'aeg'; did you mean 'age'"),
         ("S: {over: age,", "S: {", "`from` runs over no stratum, and `to` over age; give the"),
         (
-            "I: {over: age, value: 8",
-            "I: {value: N",
-            r"compartments.I: this runs over age.*add `over`, or add up",
+            "compartments: {",
+            "compartments: {R: N, ",
+            r"compartments.R: this runs over age.*add `over`, or add up",
         ),
         ("C @ (I / N)", "C * I / N", "infection.rate: this is a matrix over age × age"),
         ("final(I),", """'final(I["c"])',""", r"'c' is not a label of age \('a', 'b'\)"),

@@ -7,11 +7,14 @@ from hypothesis import strategies as st
 
 import epiflow
 from epiflow import EpiflowError
+from epiflow.model.calendar import Calendar
 from epiflow.sweep.config import Range
 from epiflow.sweep.grid import axis_values
 from epiflow.workflow.config import load_sweep
 
 from support import study
+
+PLAIN = Calendar(None, "")
 
 
 def load(tmp_path, keys, overrides=None):
@@ -48,7 +51,7 @@ def load(tmp_path, keys, overrides=None):
         ("time: {step: 0}", ".time.step: must be greater than 0"),
         ("time: {step: 1e-9}", ".time.step: the run exceeds the limit"),
         ("time: {stop: 50}", ".time.stop: the time at which output delta_R looks is 65"),
-        ("time: {burn_in: 1500}", ".time.burn_in: the burn-in .* must end before"),
+        ("time: {burn_in: 1500}", ".time.burn_in: the burn-in .* must end between"),
         ("time: {every: 1e-5}, series: I", ": one point would need"),
         ("series: [i]", ".series: unknown .* 'i'; did you mean 'I'"),
         ("model: endemic, series: xi", ".series.xi: white noise"),
@@ -98,7 +101,7 @@ def test_a_generated_range_can_be_selected_by_its_decimals():
 
 
 def test_a_log_range_has_clean_values():
-    values = axis_values(Range(start=1e-3, stop=1e3, num=7, scale="log"))
+    values = axis_values(Range(start=1e-3, stop=1e3, num=7, scale="log"), PLAIN)
     assert values.tolist() == [0.001, 0.01, 0.1, 1, 10, 100, 1000]
 
 
@@ -106,10 +109,13 @@ def test_a_log_range_has_clean_values():
 def test_any_range_holds_the_decimals_one_would_type(start, step, count):
     expected = [float(start + i * step) for i in range(count)]
     ends = {"start": expected[0], "stop": expected[-1]}
-    assert axis_values(Range(**ends, num=count)).tolist() == expected
-    assert axis_values(Range(**ends, step=float(step))).tolist() == expected
+    assert axis_values(Range(**ends, num=count), PLAIN).tolist() == expected
+    assert axis_values(Range(**ends, step=float(step)), PLAIN).tolist() == expected
     beyond = float(start + (count - Decimal("0.5")) * step)
-    assert axis_values(Range(start=expected[0], stop=beyond, step=float(step))).tolist() == expected
+    assert (
+        axis_values(Range(start=expected[0], stop=beyond, step=float(step)), PLAIN).tolist()
+        == expected
+    )
 
 
 def test_python_sequences_serve_as_axes():

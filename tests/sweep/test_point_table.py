@@ -59,5 +59,5 @@ def test_labels_stay_text_and_simulate_nothing(tmp_path):
         rows = list(csv.DictReader(file))
     assert [row["'=My name"] for row in rows] == ["'" + x for x in texts[:6]] + texts[6:]
     assert [float(row["beta"]) for row in rows] == points["beta"]
-    write_study_page(cube, table, page)
+    write_study_page(cube, ("point",), page)
     assert all(f"<td>{escape(x)}</td>".encode() in page.read_bytes() for x in texts)

@@ -92,7 +92,8 @@ def test_an_untouched_folder_becomes_a_new_one_with_its_own_studies(
     theirs = ("results", ".snakemake", "config/config.yaml", "config/examples")
     kept = {name: data for name, data in before.items() if name.startswith(theirs)}
     assert {name: after[name] for name in kept} == kept
-    expected = contents(tmp_path / "new") | kept
+    new = contents(tmp_path / "new")
+    expected = {name: data for name, data in new.items() if not name.startswith(theirs)} | kept
     assert after.keys() == expected.keys()
     assert all(after[name].split() == expected[name].split() for name in after)
     assert "is up to date" in upgrade()
