@@ -62,6 +62,12 @@ def both(task, **arguments):
     return ask("ours", task, **arguments), {FIRST: ask("ours", task, before=True, **arguments)}
 
 
+def in_turns(*tools, rounds=6):
+    """For a close race, which a drift in the machine's speed would otherwise decide."""
+    results = zip(*([tool() for tool in tools] for _ in range(rounds)), strict=True)
+    return [x[0] | {"seconds": [t for one in x for t in one["seconds"]]} for x in results]
+
+
 @cache
 def largest_steps():
     return ask("peer_jax", "largest_steps")
@@ -122,7 +128,8 @@ def strata():
     show = table("Method", "Compile (s)")
     ours = partial(ask, "ours", "aged")
     show("16 groups", ours(engine="binomial"), {"epydemix": ask("peer_epydemix", "aged")})
-    show("16 groups, noisy", ours(engine="sde"), {"JAX `scan`": ask("peer_jax", "aged")})
+    noisy, scan = in_turns(partial(ours, engine="sde"), partial(ask, "peer_jax", "aged"))
+    show("16 groups, noisy", noisy, {"JAX `scan`": scan})
     print("\n| Engine | Seconds to | 16 groups | 160 groups | Ratio |\n|---|---|---|---|---|")
     for engine in ("sde", "binomial"):
         for what, task in (("compile", "aged_compiling"), ("run", "aged")):
