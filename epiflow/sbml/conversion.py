@@ -310,8 +310,8 @@ def _entry(formula: Formula, description: str = "") -> Any:
 
 def _transition(change: dict[str, float], sign: int, rate: Formula) -> dict[str, Any]:
     change = {name: scalar(number(sign * x).text) for name, x in change.items() if x}
-    ends = {{-1.0: "from", 1.0: "to"}.get(x): name for name, x in change.items()}
-    is_plain = None not in ends and len(ends) == len(change)
+    ends = {{-1.0: "from", 1.0: "to"}.get(x, ""): name for name, x in change.items()}
+    is_plain = "" not in ends and len(ends) == len(change)
     return (dict(sorted(ends.items())) if is_plain else {"change": change}) | {"rate": _entry(rate)}
 
 
