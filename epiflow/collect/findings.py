@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import netCDF4
 import numpy as np
 
-from epiflow.model.evaluate import evaluating
 from epiflow.model.expression import TIME, names, substituting
 from epiflow.model.strata import base_name
 from epiflow.model.system import just_after
@@ -64,17 +63,13 @@ def _idle_axes(study: Study) -> list[str]:
 
 
 def _missed_events(study: Study) -> list[str]:
-    clock, comes = study.task.clock, dict[str, bool]()
+    clock, evaluate = study.task.clock, study.grid.evaluate
     at_stop = substituting({TIME: just_after(clock.stop, clock.start)})
-    value_of = evaluating(study.grid.values)
-    for event in study.task.system.events:
-        if event.provided is not None:
-            name, rises = (
-                base_name(event.name),
-                value_of(at_stop(event.gauge)) > value_of(event.before),
-            )
-            comes[name] = comes.get(name, False) or bool(rises.any())
-    return [name for name, does in comes.items() if not does]
+    timed = [x for x in study.task.system.events if x.provided is not None]
+    come = {
+        base_name(x.name) for x in timed if (evaluate(at_stop(x.gauge)) > evaluate(x.before)).any()
+    }
+    return [name for name in dict.fromkeys(base_name(x.name) for x in timed) if name not in come]
 
 
 def _step_bias(study: Study, cube: netCDF4.Dataset, name: str) -> str:

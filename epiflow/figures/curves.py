@@ -1,5 +1,6 @@
 """Figures of series and spectra: a curve for each scenario, or for a few values of an axis."""
 
+from collections.abc import Iterator
 from itertools import product
 from typing import Any, TypeAlias
 
@@ -43,6 +44,12 @@ def family(view: View, axis: str | None = None) -> tuple[View, list[Member]]:
     members = view.along(axis, _MOST_CURVES)
     colours = style.ordered_colours(len(members))
     return view, [(m, colour, m.setting(axis)) for m, colour in zip(members, colours, strict=True)]
+
+
+def by_group(members: list[Member], strata: list[str]) -> Iterator[tuple[str, list[Member]]]:
+    """The title of each group, and the members held there."""
+    for cells in zip(*(view.each_group(strata) for view, _, _ in members), strict=True):
+        yield cells[0][0], [(x, *member[1:]) for (_, x), member in zip(cells, members, strict=True)]
 
 
 def series_figure(view: View) -> Figure:
@@ -96,15 +103,10 @@ def group_series_figure(view: View, name: str) -> Figure:
         style.time_axis(axes, bool(view.study.time.origin))
         figure.colorbar(mesh, ax=axes, label=view.label(name), aspect=25, pad=0.02)
         return style.finish(figure, member.context())
-    held = [[(x, *member[1:]) for _, x in member[0].each_group(strata)] for member in members]
-    figure, panels, columns = style.small_panels(len(titles))
-    for axes, title, *some in zip(panels, titles, *held, strict=True):
+    figure, panels = style.small_panels(titles, time_label(view), view.label(name, 50))
+    for axes, (_, some) in zip(panels, by_group(members, strata), strict=True):
         _draw_series(axes, some, name)
         _scale_series(axes, view, most_ticks=5)
-        axes.set_title(labels.category(title, 30))
-    for axes in panels[-columns:]:
-        axes.set_xlabel(time_label(view))
-    figure.supylabel(view.label(name, 50), fontsize="medium", multialignment="center")
     context = [labels.plain(f"panels: {', '.join(strata)}"), *view.context(), *_bands(view)]
     return style.finish(figure, [*context, *left_out(view)], legend_columns=4)
 

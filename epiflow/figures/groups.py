@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from epiflow.arrays import Array
 from epiflow.figures import heatmap, labels, style
-from epiflow.figures.curves import Member, family, left_out, scenarios
+from epiflow.figures.curves import Member, by_group, family, left_out, scenarios
 from epiflow.figures.view import View
 from epiflow.sweep.grid import POINT
 
@@ -79,26 +79,22 @@ def group_sweep_figure(
     is_map = len(members) == 1 and len(view.axes) > 1
     shown = view.axes[: 1 + is_map]
     members = [(x.keeping(*shown), colour, entry) for x, colour, entry in members]
-    groups = [list(islice(x.each_group(strata), _MOST_SWEEPS)) for x, _, _ in members]
-    figure, panels, columns = style.small_panels(len(groups[0]))
+    titles, groups = zip(*islice(by_group(members, strata), _MOST_SWEEPS), strict=True)
+    up = view.label(shown[1], 50) if is_map else label
+    figure, panels = style.small_panels(titles, view.label(shown[0], 26), up)
     if is_map:
-        values = np.array([x[name] for _, x in groups[0]])
+        cells = [cell for [(cell, _, _)] in groups]
+        values = np.array([cell[name] for cell in cells])
         norm = heatmap.colour_norm(values, view.study.config.figures.scale)
-        for axes, (_, cell) in zip(panels, groups[0], strict=True):
+        for axes, cell in zip(panels, cells, strict=True):
             mesh = heatmap.heatmap(axes, cell, name, norm, annotate=False)
             heatmap.contours(axes, cell, cell[name], norm, labelled=False)
         heatmap.colour_bar(figure, mesh, panels, label)
-        notes, label = heatmap.error_note(members[0][0], name), view.label(shown[1], 50)
+        notes = heatmap.error_note(members[0][0], name)
     else:
-        for axes, *cells in zip(panels, *groups, strict=True):
-            held = [(x, *member[1:]) for (_, x), member in zip(cells, members, strict=True)]
-            draw_lines(axes, held, name)
+        for axes, some in zip(panels, groups, strict=True):
+            draw_lines(axes, some, name)
         notes = ["bands: 95% interval of the mean"] * view.sampled
-    for axes, (title, _) in zip(panels, groups[0], strict=True):
-        axes.set_title(labels.category(title, 30))
-    for axes in panels[-columns:]:
-        axes.set_xlabel(view.label(shown[0], 26))
-    figure.supylabel(label, fontsize="medium", multialignment="center")
     count = math.prod(len(view.each(x)) for x in strata)
     notes += [f"the first {_MOST_SWEEPS} of {count:,} groups"] * (count > _MOST_SWEEPS)
     context = (members[0][0] if is_map else view.keeping(*shown)).context()

@@ -72,15 +72,20 @@ def wrapped_panels(count: int, most_columns: int = 3, **shared: Any) -> tuple[Fi
     return figure, list(axes.flat[:count])
 
 
-def small_panels(count: int) -> tuple[Figure, list[Axes], int]:
-    """One for each group, on shared scales; and the number of columns."""
+def small_panels(titles: Sequence[str], across: str, up: str) -> tuple[Figure, list[Axes]]:
+    """One for each group, on shared scales, with their titles and the labels of both axes."""
+    count = len(titles)
     columns = 2 if count == 4 else min(count, 3) if count < 10 else 4
     figure, panels = wrapped_panels(count, columns, sharex=True, sharey=True)
     if (rows := -(-count // columns)) > 2:
         figure.set_size_inches(0.9 + 2.2 * columns, 1.3 + 1.6 * rows)
+    for axes, title in zip(panels, titles, strict=True):
+        axes.set_title(labels.category(title, 30))
     for axes in panels[-columns:]:
         axes.tick_params(labelbottom=True)
-    return figure, panels, columns
+        axes.set_xlabel(across)
+    figure.supylabel(up, fontsize="medium", multialignment="center")
+    return figure, panels
 
 
 def ordered_colours(count: int) -> list[Any]:

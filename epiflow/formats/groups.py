@@ -26,8 +26,12 @@ class Groups:
     def find(self, text: str) -> int | None:
         return self._exact[text] if text in self._exact else self._loose.get(comparable(text))
 
+    def count_among(self, texts: Iterable[str]) -> int:
+        """How many of the groups these texts name."""
+        return len(set(map(self.find, set(texts))) - {None})
+
     def are_among(self, texts: Iterable[str]) -> bool:
-        return len(set(map(self.find, texts)) - {None}) == len(self)
+        return self.count_among(texts) == len(self)
 
     def positions(self, texts: Iterable[str], source: str, whole: bool = True) -> list[int]:
         """Of each text, in the `source` that errors name. If `whole`, no group may be lacking."""

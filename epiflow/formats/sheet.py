@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -89,7 +89,7 @@ class Sheet:
         found: list[int] = []
         for groups in strata:
             free = [i for i in range(self.width) if i not in (*taken, *found)]
-            held = {i: _labels_held(groups, (x.cell(i) for x in self.rows[1:])) for i in free}
+            held = {i: groups.count_among(x.cell(i) for x in self.rows[1:]) for i in free}
             own = [i for i in free if folded(self.header.cell(i)) == folded(groups.name)]
             # Numbers can pass for a few labels by chance.
             likely = [i for i in free if 2 * held[i] > len(groups) or self._is_text(i, held[i])]
@@ -127,7 +127,3 @@ def _plain(texts: Sequence[str]) -> Array | None:
     except ValueError:
         return None
     return values if np.isfinite(values).all() else None
-
-
-def _labels_held(groups: Groups, texts: Iterable[str]) -> int:
-    return len(set(map(groups.find, set(texts))) - {None})

@@ -50,11 +50,11 @@ def read_time_table(
         raise EpiflowError("the table has no rows below its header; add some")
     lines = {row.cell(times): row.line for row in reversed(rows)}
     timeline = read_timeline(dict(reversed(lines.items())), hints)
-    spans = np.array([_span(timeline, row.cell(times)) for row in rows])
-    hours = np.array([time_of_day(row.cell(times)) for row in rows])
+    by_text = {text: (*_span(timeline, text), time_of_day(text)) for text in lines}
+    spans, hours = np.hsplit(np.array([by_text[row.cell(times)] for row in rows]), [2])
     # A time that all rows share is that of publication.
     if np.ptp(hours) and (spans[:, 0] == spans[:, 1]).all():
-        spans = spans + hours[:, None]
+        spans = spans + hours
     starts, first, moment = np.unique(spans[:, 0], return_index=True, return_inverse=True)
     values = np.full((math.prod(map(len, strata)), len(starts)), np.nan)
     taken = [times, *([find_column(sheet.header, column)] if column else [])]
@@ -65,8 +65,7 @@ def read_time_table(
         values[:, moment] = sheet.numbers(rows, _columns_by_label(sheet, times, strata, column)).T
     else:
         group = label_places(sheet, rows, labelled, strata, whole=True)
-        subject = "time" + " and group" * bool(strata)
-        refuse_repeats(rows, group * len(starts) + moment, subject)
+        refuse_repeats(rows, group * len(starts) + moment, "time" + " and group" * bool(strata))
         position = sheet.value_column(column, [times, *labelled], rows)
         values[group, moment] = sheet.numbers(rows, [position])[:, 0]
     if np.isnan(values).all(axis=1).any():

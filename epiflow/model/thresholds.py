@@ -32,7 +32,7 @@ def sides(rates: Iterable[Expression], variables: Collection[str]) -> list[list[
     def of(rate: Expression) -> list[Expression]:
         # `I > c` and `I <= c` are one threshold.
         gauges: dict[object, Expression] = {}
-        for node in dict.fromkeys(jumps_in(rate)):
+        for node in jumps_in(rate):
             gauges[frozenset(node.arguments)] = node
             for turn in corners_in(node):
                 if (inside := _turning(turn)) is not None:
@@ -63,7 +63,9 @@ def _finding(
             return []
         if not mentions(node, variables):
             return []
-        return [*[node] * (node.function in functions), *chain(*map(found, node.arguments))]
+        # Without repeats, which the rows of a product within a product would multiply.
+        within = dict.fromkeys(chain(*map(found, node.arguments)))
+        return [*[node] * (node.function in functions), *within]
 
     return found
 
