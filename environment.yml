@@ -7,6 +7,7 @@ channels:
 dependencies:
   - python>=3.11
   - pip
+  - arviz-stats>=0.8
   - babel>=2.14
   - epiweeks>=2.3
   - llvmlite>=0.45

@@ -6,6 +6,7 @@ from pathlib import Path
 from pydantic_core import PydanticUndefined
 
 from epiflow.inference import config as fit
+from epiflow.inference.priors import Prior
 from epiflow.model import schema
 from epiflow.model.docstrings import attribute_docstrings
 from epiflow.papers.catalogue import PAPER_FIGURES
@@ -31,6 +32,7 @@ CONFIG_SECTIONS = {
     "A fit": fit.FitConfig,
     "`data`": fit.DataOptions,
     "An entry of `match`, or `cycle`": fit.Match,
+    "A prior in `estimate`": Prior,
     "`synthetic`": fit.Synthetic,
 }
 MODEL_SECTIONS = {
@@ -98,7 +100,7 @@ def generated_files():
         ROOT / "config/model.schema.json": json_schema(schema.ModelFile),
         ROOT / "config/README.md": page(
             "Config reference",
-            "epiflow/{workflow/schema,sweep/config,inference/config}.py",
+            "epiflow/{workflow/schema,sweep/config,inference/{config,priors}}.py",
             CONFIG_SECTIONS,
             "The default config shows what each of the papers' figures needs from its study.",
             paper_figures(),

@@ -36,9 +36,8 @@ def run(
 
     from epiflow.collect.build_cube import build_cube
     from epiflow.store.folder import Store
-    from epiflow.sweep.checks import checked_study
     from epiflow.sweep.config import StudyConfig
-    from epiflow.workflow.config import with_its_files
+    from epiflow.workflow.config import study_of, with_its_files
 
     with located(source="epiflow.run"):
         keys = {
@@ -47,7 +46,7 @@ def run(
         }
         config = StudyConfig.check(keys)
         definition, config = with_its_files(config, [Path()], fits={})
-        study = checked_study(config, definition)
+        study = study_of(config, definition, [Path()])
     with tempfile.TemporaryDirectory(prefix="epiflow-") as scratch:
         path = Path(scratch, "cube.nc")
         for message in build_cube(study, Store(Path(scratch if store is None else store)), path):

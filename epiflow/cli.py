@@ -183,7 +183,10 @@ def _prune(options: argparse.Namespace) -> None:
 
     sweeps = [load_sweep([path]) for path in options.configfile or [DEFAULT_CONFIG]]
     with lock_results():
-        unneeded = unneeded_files(study for sweep in sweeps for study in sweep.studies.values())
+        unneeded = unneeded_files(
+            [study for sweep in sweeps for study in sweep.studies.values()],
+            [fit for sweep in sweeps for fit in sweep.fits.values()],
+        )
         if not any(unneeded.values()):
             print("There is nothing to remove.")
             return
@@ -205,6 +208,7 @@ def _plan(options: argparse.Namespace) -> None:
     from epiflow.progress import duration
     from epiflow.sweep.advice import advice
     from epiflow.workflow.config import load_sweep
+    from epiflow.workflow.fit_jobs import fit_jobs
     from epiflow.workflow.status import Status
 
     project = Status(load_sweep(options.configfile, _overrides(options.config)), options.cores)
@@ -246,6 +250,10 @@ def _plan(options: argparse.Namespace) -> None:
         print(
             f"fit {name}: {reports:,} counts, {'done' if project.is_estimated(name) else 'to do'}"
         )
+        if not (fit.is_classical or project.is_estimated(name)):
+            jobs = fit_jobs(fit, project.missing_parts(name)).values()
+            cost, count = duration(sum(job.seconds for job in jobs)), len(jobs)
+            print(f"  {count:,} job{'s' * (count > 1)}, and roughly {cost} of CPU time")
         seen = fit.observations
         for line in (*seen.summary, *seen.notes, *(f"Doubt: {x}" for x in seen.doubts)):
             print(f"  {line}")

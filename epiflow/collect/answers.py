@@ -40,7 +40,9 @@ def answers(
     for output, risk in study.config.risk.items():
         for name, level in study.thresholds(output).items():
             if risk.factor:
-                thresholds = risk.factor * comparisons["noise_free"].records[f"output/{name}"]
+                thresholds = (
+                    risk.factor * comparisons["noise_free"].records[f"output/{name}"][:, 0, 0]
+                )
             else:
                 thresholds = np.broadcast_to(study.grid.evaluate(level), study.grid.shape)
             yield from summarise_risk(name, thresholds.ravel(), *results)
@@ -59,7 +61,11 @@ def answers(
 def _by_scenario(study: Study, results: Results) -> Iterator[Variable]:
     (records, ensemble), count, found = results, len(study.grid.scenarios), {}
     for i, (label, settings) in enumerate(study.config.scenarios.items()):
-        alone = Study(study.config.model_copy(update={"scenarios": {label: settings}}), study.model)
+        alone = Study(
+            study.config.model_copy(update={"scenarios": {label: settings}}),
+            study.model,
+            fit=study.fit,
+        )
         pieces = [slice(x.start // count, x.stop // count) for x in ensemble.slabs]
         own = replace(ensemble, blocks=ensemble.blocks[i::count], slabs=pieces)
         found[label] = _sensitivity(

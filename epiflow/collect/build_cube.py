@@ -74,6 +74,7 @@ def _results(study: Study, arrays: RecordArrays) -> Results:
         quantiles=study.quantiles,
         band=spectrum.band if spectrum else None,
         in_sets=study.task.variance_reduction,
+        of_filters=bool(study.task.evidence and study.engine.sampled),
     )
     return Results(arrays.records, ensemble)
 

@@ -14,6 +14,7 @@ from epiflow.arrays import Array
 from epiflow.collect.findings import findings
 from epiflow.collect.model_tables import record_tables
 from epiflow.collect.slabs import box
+from epiflow.collect.surface import surface_warnings
 from epiflow.formats.netcdf import new_netcdf
 from epiflow.measures.base import Label, Variable
 from epiflow.sweep.grid import POINT
@@ -48,7 +49,13 @@ def write_cube(
         for heading, texts in study.config.point_labels.items():
             cube.label_points(heading, texts)
         record_tables(file, study.model)
-        warnings = [*cube.warnings(explain), *study.engine.cautions(study.survey)]
+        warnings = [*cube.warnings(explain), *study.fit.warnings]
+        # A fit has said what there is to say of its step.
+        warnings += (
+            surface_warnings(study, file)
+            if study.task.evidence
+            else study.engine.cautions(study.survey)
+        )
         file.setncatts(
             {
                 "description": study.config.description or study.model.file.description,
@@ -160,7 +167,7 @@ class _Writer:
         name, outputs = variable.name, self._study.outputs
         if name in self._study.checks:
             troubled = variable.data > self._study.checks[name].tolerated
-        elif name in outputs and outputs[name].given is None:
+        elif name in outputs and outputs[name].given is None and not self._study.task.evidence:
             troubled = (~np.isfinite(variable.data)).reshape(len(variable.data), -1).sum(axis=1) > 0
         else:
             return

@@ -13,7 +13,10 @@ from epiflow.sweep.study import Study
 
 
 def findings(study: Study, cube: netCDF4.Dataset) -> Iterator[str]:
-    if study.left_out:
+    yield from study.fit.notes
+    if study.left_out and study.config.continue_fit:
+        yield f"left out, for looking back before the last report: {', '.join(study.left_out)}"
+    elif study.left_out:
         yield f"{study.engine_name} cannot give {', '.join(study.left_out)}"
     for name in _idle_axes(study):
         yield f"{name} has no effect under {study.engine_name}, so its points are all alike"
@@ -53,7 +56,8 @@ def _idle_axes(study: Study) -> list[str]:
     measured += [x for name in config.risk for x in study.thresholds(name).values()]
     changes = [x for one in study.grid.changes for x in one.values()]
     measured += [name.removeprefix(SWEPT) for name in names(*changes)]
-    calm = not (study.engine.sampled or study.engine.white_noise)
+    measured += task.evidence.formulas if task.evidence else []
+    calm = study.engine_name == "ode" or not (study.engine.sampled or study.engine.white_noise)
     used = study.model.in_effect(
         *measured, fixed=[*study.grid.fixed, *study.grid.varied], calm=calm
     )

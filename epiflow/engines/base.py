@@ -8,6 +8,7 @@ from epiflow.arrays import Array
 from epiflow.engines.revisions import Earlier
 from epiflow.engines.survey import Survey
 from epiflow.engines.task import Task
+from epiflow.engines.work_space import Scheme
 from epiflow.measures.base import Records
 from epiflow.measures.outputs import Output
 
@@ -105,6 +106,8 @@ class Engine:
     steerable: bool = False
     # Whether it can find the stationary density directly, on a mesh that `mesh` adjusts.
     meshed: bool = False
+    # How it steps, if it follows single runs.
+    scheme: Scheme | None = None
 
     def checks_of(self, task: Task) -> dict[str, Check]:
         extra = list(EVENT_CHECKS)[: 1 + self.counts] if task.system.events else []

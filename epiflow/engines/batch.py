@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from epiflow.arrays import Array
-from epiflow.engines.base import Block, Progress
+from epiflow.engines.base import BLOCK, Block, Progress
 from epiflow.engines.coarse_noise import window_sums
 from epiflow.engines.task import Task
 from epiflow.engines.work_space import Layout, Scheme
@@ -38,24 +38,21 @@ class Batch:
         parameters: Array,
         block: Block,
         stops: Array | None = None,
+        copies: int = 1,
+        drawn: Mapping[str, Array] | None = None,
     ) -> None:
+        """A filter has one point, with `copies` of its work space and perhaps draws of its own."""
         self.task, self.scheme, self.layout, self.block = task, scheme, layout, block
         self.parameters = np.ascontiguousarray(parameters, float)
         self.points = len(parameters)
-        columns = self.parameters.T[:, :, None]
-        # Gives (point, 1), or one number for all.
-        self._constant = evaluating(dict(zip(task.system.parameters, columns, strict=True)))
-        dynamics = layout.dynamics
-        self.work = _aligned_zeros(self.points, len(dynamics.rows), scheme.pitch)
-        starts = [*task.system.initial.values(), *task.system.held.values()]
-        first = np.empty((self.points, len(starts), 1))
-        for row, start in enumerate(starts):
-            first[:, row] = start if isinstance(start, float) else self._constant(start)
-        people = first[:, : len(dynamics.compartments)]
-        people[:] = np.maximum(people.round() if scheme.counts else people, 0)
-        self.work[:, : len(starts)] = first
-        for row, event in enumerate(dynamics.events, dynamics.row_numbers.gauges):
-            self.work[:, row] = self._constant(event.before)
+        values = dict(zip(task.system.parameters, self.parameters.T[:, :, None], strict=True))
+        if per_run := task.per_run:
+            drawn = drawn or per_run.draws_of(block.number * BLOCK + np.arange(BLOCK))
+            values = per_run.completed(task.system, {**values, **drawn})
+        # Gives what broadcasts to (point, lane).
+        self._constant = evaluating(values)
+        self.work = _aligned_zeros(self.points * copies, len(layout.dynamics.rows), scheme.pitch)
+        self._start(values)
         if scheme.jumps:
             self.work[:, 0, block.runs :] = np.nan  # unwanted runs are skipped, as failed ones are
         self.stops = np.zeros((self.points, len(layout.stops))) if stops is None else stops
@@ -64,14 +61,14 @@ class Batch:
         self.snapshots = self._frames(self.stops.shape[1])
         lists, which = layout.forcing.cuts(task.clock, self.parameters)
         stretches = [np.append(() if x is None else x, np.inf) for x in lists]
-        self._cuts = np.concatenate(stretches)
-        self.next_cuts = np.cumsum([0, *map(len, stretches)])[which.ravel()]
-        self.unresolved = np.array([x is None for x in lists])[which.ravel()]
+        self.cuts, which = np.concatenate(stretches), which.repeat(copies)
+        self.next_cuts = np.cumsum([0, *map(len, stretches)])[which]
+        self.unresolved = np.array([x is None for x in lists])[which]
         self.row("#coarse_step")[self.unresolved] = 1
         # What the normals of each window have yet to sum to. The kernel uses it up as it goes.
         self.owed = np.zeros((0, 0))
         if task.variance_reduction:
-            sums = window_sums(dynamics, task.clock.steps, task.seed, block.number)
+            sums = window_sums(layout.dynamics, task.clock.steps, task.seed, block.number)
             self.owed = sums.reshape(len(sums), -1)
 
     def row(self, name: str) -> Array:
@@ -89,7 +86,7 @@ class Batch:
             (self.task.seed, self.block.number),
             self.parameters,
             self.stops,
-            self._cuts,
+            self.cuts,
             self.next_cuts,
             self.work,
             self.snapshots,
@@ -160,6 +157,21 @@ class Batch:
         values = self._values(self.snapshots, self.layout.dynamics.visible, self.stops[..., None])
         series = map(evaluating(values), (self.layout.sampled[name] for name in names))
         return np.stack([self._spread(x, self.stops.shape[1])[..., 0] for x in series], axis=1)
+
+    def _start(self, given: Mapping[str, Array]) -> None:
+        """Rows that are `given` start there, and not where the model says."""
+        dynamics, work = self.layout.dynamics, self.work[:, :, : self.scheme.lanes]
+        # Kernels draw a noise that has no value.
+        starts = self.layout.system.start | dict.fromkeys(dynamics.correlation_times, math.nan)
+        for row, name in enumerate(dynamics.visible):
+            if start := name if name in given else starts.get(name):
+                work[:, row] = start if isinstance(start, float) else self._constant(start)
+        people = work[:, : len(dynamics.compartments)]
+        np.maximum(people.round() if self.scheme.counts else people, 0, out=people)
+        for row, event in enumerate(dynamics.events, dynamics.row_numbers.gauges):
+            work[:, row] = np.fmax(
+                self._constant(event.before), given.get(dynamics.rows[row], np.nan)
+            )
 
     def _outputs(self) -> tuple[Records, Outcomes]:
         dynamics = self.layout.dynamics

@@ -72,5 +72,6 @@ ENGINE = Engine(
     stepped=True,
     longest_step=_longest_step,
     explain=partial(diagnosis.explain, scheme=SCHEME),
+    scheme=SCHEME,
     cautions=_cautions,
 )

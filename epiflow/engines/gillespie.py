@@ -67,5 +67,6 @@ ENGINE = Engine(
     counts=True,
     run_by_run=True,
     explain=partial(diagnosis.explain, scheme=SCHEME),
+    scheme=SCHEME,
     earlier=(Earlier(1, "missed brief switches, and failed on 0/0", _still_right),),
 )

@@ -22,11 +22,15 @@ MOST_UNROLLED = 64
 @functools.lru_cache(maxsize=64)
 @collector_paused()
 def load_kernel(dynamics: Dynamics, scheme: Scheme) -> Compiled:
-    unrolled = len(dynamics.variables) + len(dynamics.flows) <= MOST_UNROLLED
-    return Compiled(functools.partial(advance, _steps(Model(dynamics, scheme), scheme)), unrolled)
+    return Compiled(functools.partial(advance, steps_of(dynamics, scheme)), is_unrolled(dynamics))
 
 
-def _steps(model: Model, scheme: Scheme) -> Steps:
+def is_unrolled(dynamics: Dynamics) -> bool:
+    return len(dynamics.variables) + len(dynamics.flows) <= MOST_UNROLLED
+
+
+def steps_of(dynamics: Dynamics, scheme: Scheme) -> Steps:
+    model = Model(dynamics, scheme)
     if scheme.lanes == 1:
         return AdaptiveSteps(model, (ImplicitPiece if scheme.stiff else ExplicitPiece)(model))
     if scheme.counts:

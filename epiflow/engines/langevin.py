@@ -59,6 +59,7 @@ ENGINE = Engine(
     stepped=True,
     steerable=True,
     explain=partial(diagnosis.explain, scheme=SCHEME),
+    scheme=SCHEME,
     cautions=fast_noise.cautions,
     earlier=(Earlier(1, "inflated flows with few events", _still_right),),
 )

@@ -44,6 +44,7 @@ ENGINE = Engine(
     objection=Survey.exact_trigger,
     alternatives=("gillespie",),
     explain=partial(diagnosis.explain, scheme=SCHEME),
+    scheme=SCHEME,
     earlier=(
         Earlier(1, "missed narrow pulses, and failed on stiff rates and on 0/0", _still_right),
     ),

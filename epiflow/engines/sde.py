@@ -9,6 +9,7 @@ The order is 4 without noise and 2 with Ornstein–Uhlenbeck noise. With white n
 is 1 (1/2 for several noises that do not commute) and the weak order is 1.
 """
 
+from dataclasses import replace
 from functools import partial
 
 from epiflow.arrays import Array
@@ -41,10 +42,24 @@ ENGINE = Engine(
     stepped=True,
     steerable=True,
     explain=partial(diagnosis.explain, scheme=SCHEME),
+    scheme=SCHEME,
     cautions=fast_noise.cautions,
     earlier=(
         Earlier(
             1, "stepped over pulses, thresholds and fast rates, and failed on 0/0", _still_right
         ),
     ),
+)
+
+# Stands in for `ode` where each run has parameters of its own.
+_CALM = Scheme(lanes=BLOCK)
+NOISE_FREE = replace(
+    ENGINE,
+    simulate=partial(kernel_driver.simulate, scheme=_CALM),
+    white_noise=False,
+    steerable=False,
+    explain=partial(diagnosis.explain, scheme=_CALM),
+    scheme=_CALM,
+    cautions=lambda survey: (),
+    earlier=(),
 )

@@ -5,6 +5,8 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
+from epiflow.engines.likelihood.evidence import Evidence
+from epiflow.engines.per_run import PerRun
 from epiflow.files import digest
 from epiflow.measures.base import Measure
 from epiflow.measures.clock import Clock
@@ -44,6 +46,9 @@ class Task:
     halved: bool = False
     # Runs form sets whose noise is spread evenly; see `coarse_noise`.
     variance_reduction: bool = False
+    per_run: PerRun | None = None
+    # With this, a run is not simulated but judged: its one output is a log-likelihood.
+    evidence: Evidence | None = None
 
     @property
     def measures(self) -> list[Measure]:
@@ -102,6 +107,8 @@ class Task:
             mesh=data.get("mesh") and Mesh(*data["mesh"]),
             halved=data.get("halved", False),
             variance_reduction=data.get("variance_reduction", False),
+            per_run=data.get("per_run") and PerRun.from_json(data["per_run"]),
+            evidence=data.get("evidence") and Evidence.from_json(data["evidence"]),
         )
 
 

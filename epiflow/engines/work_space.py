@@ -7,26 +7,29 @@ one more running total.
 """
 
 import functools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import accumulate
 from typing import NamedTuple
 
+from epiflow.engines.per_run import OWN
 from epiflow.engines.task import Task
 from epiflow.engines.time_cuts import ADAPTIVE, FIXED, Forcing
 from epiflow.garbage import collector_paused
 from epiflow.model.expression import (
     REDUCTIONS,
+    TIME,
     Call,
     Expression,
     all_calls,
     call,
+    mentions,
     names,
     rewriting,
     substituting,
 )
 from epiflow.model.quotients import guarding
 from epiflow.model.system import COUNTS_PEOPLE, Event, Flow
-from epiflow.model.thresholds import sides
+from epiflow.model.thresholds import sides, thresholds
 
 
 class Rows(NamedTuple):
@@ -102,6 +105,8 @@ class Dynamics:
     held: tuple[str, ...] = ()
     events: tuple[Event, ...] = ()
     start: float = 0.0
+    # Those of the held variables that are parameters drawn from a fit.
+    drawn: tuple[str, ...] = ()
 
     def __hash__(self) -> int:
         return hash((self.parameters, self.variables))
@@ -135,7 +140,12 @@ class Dynamics:
     def thresholds(self) -> list[list[Expression]]:
         """Of each flow. Under noise, an average crosses its own often, and the errors cancel."""
         flows = self.flows[: self.transitions] if self.noises else self.flows
-        return sides((flow.rate for flow in flows), self.moving)
+        found = sides((flow.rate for flow in flows), self.moving)
+        # A step cannot end at a time that differs from run to run.
+        for gauges, flow in zip(found, flows if self.drawn else (), strict=False):
+            jumps = thresholds([flow.rate], self.drawn)
+            gauges += [x for x in jumps if mentions(x, (TIME,)) and x not in gauges]
+        return found
 
     @functools.cached_property
     def rows(self) -> tuple[str, ...]:
@@ -162,7 +172,12 @@ def layout_of(task: Task, scheme: Scheme) -> "Layout":
 
 class Layout:
     def __init__(self, task: Task, scheme: Scheme) -> None:
-        system = task.system
+        system, per_run = task.system, task.per_run
+        own = per_run.renamed if per_run else lambda x: x
+        if per_run:
+            measured = [x for output in task.outputs.values() for x in (output.value, output.given)]
+            system = per_run.system(system, [*measured, *task.sampled.values()])
+        self.system = system
         self._clock = task.clock
         coloured = system.correlation_times if scheme.coloured else {}
         white = system.white if scheme.white else ()
@@ -170,13 +185,13 @@ class Layout:
         silenced = set(system.noises).difference(coloured, white, gamma)
         quieted = substituting(dict.fromkeys(silenced, 0.0) | {COUNTS_PEOPLE: float(scheme.counts)})
         self._outputs = {
-            name: (quieted(output.value), quieted(output.given))
+            name: (quieted(own(output.value)), quieted(own(output.given)))
             for name, output in sorted(task.outputs.items())
         }
         self._averages = self._arguments("average")
         self._peaks = self._arguments("peak", "peak_time")
         self._first_times = self._arguments("first_time")
-        self.sampled = {name: quieted(x) for name, x in task.sampled.items()}
+        self.sampled = {name: quieted(own(x)) for name, x in task.sampled.items()}
 
         rates = {name: quieted(flow.rate) for name, flow in system.flows.items()}
         guarded = guarding(white, () if scheme.empty_groups else system.parameters)
@@ -208,19 +223,26 @@ class Layout:
             held=tuple(system.held),
             events=events,
             start=task.clock.start,
+            drawn=tuple(x for x in system.held if x.startswith(OWN) and per_run and per_run.table),
         )
 
         followed = [*self._averages, *self._peaks, *self._first_times, *(x.gauge for x in events)]
         # Thinning follows a smooth rate exactly, however it varies within a step.
         smooth = followed if scheme.jumps else [*rates.values(), *followed]
         tolerance = ADAPTIVE if scheme.lanes == 1 else FIXED
-        self.forcing = Forcing.of(system, [*rates.values(), *followed], smooth, tolerance)
+        # At the point's own values, where each run has others.
+        usual = replace(task.system, held=system.held | task.system.held)
+        self.forcing = Forcing.of(usual, [*rates.values(), *followed], smooth, tolerance)
 
         # Each reading is an expression to evaluate on the snapshot taken at one of the stops.
         self.stops: list[Expression] = []
         self.readings: dict[str, tuple[int | None, Expression]] = {}
         read = rewriting(self._read)
         self.outputs = {name: (read(x), read(given)) for name, (x, given) in self._outputs.items()}
+
+    def integral_of(self, name: str) -> str:
+        """The row of the running total that an output's `average(name)` has made, if one has."""
+        return f"#integral {self._averages[name]}" if name in self._averages else ""
 
     def _arguments(self, *functions: str) -> dict[Expression, int]:
         """Each with its number."""

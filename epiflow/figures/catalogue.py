@@ -45,6 +45,10 @@ def figures_digest(study: Study) -> str:
     return digest([study.digest, options, source_digest("figures", "papers")])
 
 
+def fit_figures_digest(fit: str) -> str:
+    return digest([fit, source_digest("figures")])
+
+
 def recorded_digest(folder: Path) -> str:
     try:
         return (folder / DIGEST_FILE).read_text(encoding="ascii", errors="replace")

@@ -1,14 +1,12 @@
 """Drawing all of a study's figures."""
 
-import json
-import os
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 from typing import TypeAlias
 
 from epiflow.figures import style
-from epiflow.figures.catalogue import CAPTIONS_FILE, DIGEST_FILE, drawable_outputs, figures_digest
+from epiflow.figures.catalogue import drawable_outputs, figures_digest
 from epiflow.figures.cube import open_cube
 from epiflow.figures.curves import group_series_figure, series_figure, spectrum_figure
 from epiflow.figures.densities import density_figure, is_curves
@@ -16,8 +14,9 @@ from epiflow.figures.groups import group_figure, group_sweep_figure, mean_of, wi
 from epiflow.figures.outputs import output_figures
 from epiflow.figures.risk import risk_figure
 from epiflow.figures.samples import group_sensitivity_figure, scatter_figure, sensitivity_figure
-from epiflow.figures.saving import save
+from epiflow.figures.saving import save_all
 from epiflow.figures.scenarios import scenario_figures
+from epiflow.figures.surfaces import surface_figures
 from epiflow.figures.view import View
 from epiflow.sweep.grid import POINT, SCENARIO
 from epiflow.sweep.study import Study
@@ -26,23 +25,10 @@ Painter: TypeAlias = Callable[[View], Iterable[style.Captioned]]
 
 
 def draw_study(study: Study, cube: Path, folder: Path, painters: Iterable[Painter]) -> list[str]:
-    """Save each figure as PDF and PNG, and return their names."""
-    style.use_theme()
-    folder.mkdir(parents=True, exist_ok=True)
-    captions: dict[str, str] = {}
     with open_cube(cube) as dataset:
-        about = dataset.attrs["description"].rstrip(".")
-        view = View.of(study, dataset)
-        for name, figure, caption in chain.from_iterable(paint(view) for paint in painters):
-            # On macOS and Windows, R.pdf and r.pdf are one file.
-            while name.casefold() in map(str.casefold, captions):
-                name += "_"
-            # As UTF-8 bytes, since an ASCII locale has no file name for an output such as ΔR.
-            save(figure, folder / os.fsdecode(name.encode()))
-            captions[name] = caption + f" Study: {about}." * bool(about)
-    (folder / CAPTIONS_FILE).write_text(json.dumps(captions), encoding="ascii")
-    (folder / DIGEST_FILE).write_text(figures_digest(study), encoding="ascii")
-    return list(captions)
+        about, view = dataset.attrs["description"].rstrip("."), View.of(study, dataset)
+        figures = chain.from_iterable(paint(view) for paint in painters)
+        return save_all(figures, folder, figures_digest(study), f" Study: {about}." * bool(about))
 
 
 def in_each_scenario(paint: Painter) -> Painter:
@@ -83,7 +69,14 @@ def _density(view: View) -> Iterator[style.Captioned]:
 
 def _of_output(view: View, name: str) -> Iterator[style.Captioned]:
     what = view.cube[name].attrs["long_name"]
-    if view.has_scenarios:
+    if (
+        view.study.task.evidence
+        and name in view.study.outputs
+        and view.axes
+        and POINT not in view.axes
+    ):
+        yield from in_each_scenario(surface_figures)(view)
+    elif view.has_scenarios:
         yield from scenario_figures(view, name)
     elif view.strata(name):
         yield name, group_figure(view, name, mean_of(name)), f"{what}, by group."

@@ -31,7 +31,7 @@ def fit_figure(fit: xarray.Dataset) -> Figure:
             or config["match"][one["match"].item() if "match" in one.coords else name]
         )
         above.plot(
-            _times(one),
+            report_times(one),
             one["observed"],
             ".",
             color=style.INK,
@@ -40,24 +40,26 @@ def fit_figure(fit: xarray.Dataset) -> Figure:
             clip_on=False,
             label="counts",
         )
-        (_cycle if config["cycle"] else _curve)(above, below, one)
+        (_cycle if config["cycle"] else _prediction if "predicted" in fit else _curve)(
+            above, below, one
+        )
         what = name + " per report" * (how["as"] == "incidence")
         above.set_ylabel(
             labels.axis_label(" + ".join(how["column"]), "", "" if config["cycle"] else what, 40)
         )
         above.set_ylim(min(0, 1.1 * float(one["observed"].min())), None)
         if position >= len(shown) - columns:
-            below.set_xlabel(_time_label(fit))
+            below.set_xlabel(time_label(fit))
             below.tick_params(labelbottom=True)
             style.time_axis(below, "date" in fit.coords, 8 if columns == 1 else 5)
     source = [labels.plain(fit.attrs["source"].replace("\\", "/").rpartition("/")[2])]
     doubts = ["see the fit's warnings"] * bool(fit.attrs["warnings"])
     source += [f"the first {len(shown)} of {len(quantities)} quantities"] * (shown != quantities)
-    return style.finish(figure, [*source, *_estimates(fit), "95% intervals", *doubts], 4)
+    return style.finish(figure, [*source, *summary(fit), *doubts], 4)
 
 
 def _curve(above: Axes, below: Axes, fit: xarray.Dataset) -> None:
-    time = _times(fit)
+    time = report_times(fit)
     mean, low, high = (fit[x].to_numpy() for x in ("fitted", "fitted_lower", "fitted_upper"))
     spread = np.hypot(high - mean, style.Z95 * fit["observed_sd"].to_numpy())
     above.plot(time, mean, color=style.BLUE, label="fit")
@@ -68,8 +70,28 @@ def _curve(above: Axes, below: Axes, fit: xarray.Dataset) -> None:
     below.set_ylabel("Residual, in\nstandard deviations")
 
 
+def _prediction(above: Axes, below: Axes, fit: xarray.Dataset) -> None:
+    time, is_filter = report_times(fit), "particle_ess" in fit
+    mean, low, high = (fit[f"fitted{x}"].to_numpy() for x in ("", "_lower", "_upper"))
+    above.plot(
+        time,
+        mean,
+        color=style.BLUE,
+        linewidth=1.3 if len(time) < 200 else 0.7,
+        label="filtered mean" if is_filter else "fit",
+    )
+    style.band(above, time, low, high, style.BLUE, 0.4, "its 95% band")
+    low, high = (fit[f"predicted_{x}"].to_numpy() for x in ("lower", "upper"))
+    label = "95% of counts, as predicted" + " a report ahead" * is_filter
+    style.band(above, time, low, high, style.ORANGE, 0.25, label)
+    below.axhline(0, color=style.GREY, linewidth=0.7)
+    surprise = (fit["observed"] - fit["predicted"]) / fit["predicted_sd"].where(lambda x: x > 0)
+    below.plot(time, surprise, ".", color=style.INK, markersize=3)
+    below.set_ylabel("Count less its\nprediction, in sd")
+
+
 def _cycle(above: Axes, below: Axes, fit: xarray.Dataset) -> None:
-    time, trend = _times(fit), fit["trend"].to_numpy()
+    time, trend = report_times(fit), fit["trend"].to_numpy()
     above.plot(time, fit["fitted"], color=style.BLUE, linewidth=0.6, label="trend × cycle")
     style.band(
         above, time, fit["fitted_lower"].to_numpy(), fit["fitted_upper"].to_numpy(), style.BLUE, 0.3
@@ -84,11 +106,11 @@ def _cycle(above: Axes, below: Axes, fit: xarray.Dataset) -> None:
     below.set_ylabel("Ratio to\nthe trend")
 
 
-def _times(fit: xarray.Dataset) -> Array:
+def report_times(fit: xarray.Dataset) -> Array:
     return fit["date" if "date" in fit.coords else "time"].to_numpy()
 
 
-def _time_label(fit: xarray.Dataset) -> str:
+def time_label(fit: xarray.Dataset) -> str:
     units = fit["time"].attrs["units"]
     label = labels.axis_label("Time", "t", "" if units == "1" else units, 60)
     if "date" not in fit.coords:
@@ -97,7 +119,7 @@ def _time_label(fit: xarray.Dataset) -> str:
     return f"Date ($t$ = {labels.number(first)} on {day})"
 
 
-def _estimates(fit: xarray.Dataset) -> list[str]:
+def summary(fit: xarray.Dataset) -> list[str]:
     phrases = []
     for name in fit["parameter"].to_numpy().tolist():
         one = fit.sel(parameter=name)
@@ -105,4 +127,10 @@ def _estimates(fit: xarray.Dataset) -> list[str]:
         units = labels.after_number(one["parameter_units"].item())
         truth = f", truly {labels.number(float(one['truth']))}" if "truth" in one else ""
         phrases.append(f"{labels.symbol(name)} = {value} [{low}, {high}]{units}{truth}")
+    if phrases:
+        phrases.append("posterior medians and " * ("draws" in fit) + "95% intervals")
+    if "predicted" in fit:
+        error = float(fit["log_likelihood_se"])
+        value = f"{float(fit['log_likelihood']):,.2f}".replace("-", "−").replace("inf", "∞")
+        phrases.append(f"log-likelihood {value}" + f" ± {error:.2f}" * (0 < error < np.inf))
     return phrases

@@ -89,6 +89,15 @@ def level_line(axes: Axes, view: View, values: Array, level: float, **line: Any)
         _outlined(axes, *np.asarray(piece).T, **line)
 
 
+def marks(axes: Axes, view: View, cells: Array, **marker: Any) -> None:
+    """On the cells that are true, if any are."""
+    if cells.any():
+        x, y = (
+            _positions(view[along])[i] for along, i in zip(view.axes, cells.nonzero(), strict=True)
+        )
+        _outlined(axes, x, y, linestyle="", markersize=4.5, clip_on=False, **marker)
+
+
 def _outlined(axes: Axes, x: Array, y: Array, **line: Any) -> None:
     outline = withStroke(linewidth=1.7 + line.get("linewidth", 1.3), foreground="white")
     axes.plot(x, y, color=style.INK, path_effects=[outline], **line)

@@ -1,7 +1,9 @@
 """Writing a figure as PNG and PDF, with no more work than they need."""
 
+import json
+import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -11,8 +13,30 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
+from epiflow.figures import style
+from epiflow.figures.catalogue import CAPTIONS_FILE, DIGEST_FILE
+
 # A PDF places each glyph itself, so no reader looks at these tables of a font.
 _SHAPING_TABLES = ("GDEF", "GPOS", "GSUB", "MATH", "kern")
+
+
+def save_all(
+    figures: Iterable[style.Captioned], folder: Path, digest: str, remark: str = ""
+) -> list[str]:
+    """Draw and save each figure, and return their names. `remark` ends every caption."""
+    style.use_theme()
+    folder.mkdir(parents=True, exist_ok=True)
+    captions: dict[str, str] = {}
+    for name, figure, caption in figures:
+        # On macOS and Windows, R.pdf and r.pdf are one file.
+        while name.casefold() in map(str.casefold, captions):
+            name += "_"
+        # As UTF-8 bytes, since an ASCII locale has no file name for an output such as ΔR.
+        save(figure, folder / os.fsdecode(name.encode()))
+        captions[name] = caption + remark
+    (folder / CAPTIONS_FILE).write_text(json.dumps(captions), encoding="ascii")
+    (folder / DIGEST_FILE).write_text(digest, encoding="ascii")
+    return list(captions)
 
 
 def save(figure: Figure, stem: Path) -> None:

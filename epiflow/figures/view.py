@@ -25,6 +25,8 @@ class View:
     chosen: dict[str, str] = field(default_factory=dict)
     # Variables that are read with their sign changed, each with what it is then called.
     negated: dict[str, str] = field(default_factory=dict)
+    # Values that stand in for the cube's.
+    given: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, study: Study, cube: Cube) -> Self:
@@ -35,7 +37,7 @@ class View:
 
     def __getitem__(self, name: str) -> Array:
         """A variable's values, with its axes first and in the order of `axes`."""
-        values = self.cube[name].read(self.axes)
+        values = self.given[name] if name in self.given else self.cube[name].read(self.axes)
         return 0 - values if name in self.negated else values
 
     @property
@@ -183,7 +185,7 @@ class View:
                 value = labels.number(self.held[name], 5) + labels.after_number(
                     units, self.held[name]
                 )
-            elif name in known:
+            elif name in known and name not in self.study.drawn:
                 value = labels.number(known[name], 5) + labels.after_number(units, known[name])
             elif isinstance(self._typed[name], float):
                 value = labels.number(self._typed[name], 5)
@@ -197,11 +199,22 @@ class View:
         study, task = self.study, self.study.task
         phrases = [self.setting(name) for name in dict.fromkeys([*also, *self._typed, *self.held])]
         phrases += [labels.plain(f"{name}: {label}") for name, label in self.chosen.items()]
+        if task.per_run:
+            phrases.append(_draws(study))
         if study.engine.white_noise and task.system.white:
             phrases.append("Itô" if task.calculus == "ito" else "Stratonovich")
         if study.engine_name not in ("ode", "sde"):
             phrases.append(labels.engine(study.engine_name))
         runs = self["replicates"] if study.goal else np.array(study.replicates)
         span = " to ".join(f"{n:,}" for n in dict.fromkeys([runs.min(), runs.max()]))
+        if task.evidence and study.engine.sampled:
+            return [*phrases, f"{span} filters of {task.evidence.particles:,} particles per point"]
         reduced = " with variance reduction" * task.variance_reduction
         return [*phrases, f"{span} runs per point{reduced}"] if self.sampled else phrases
+
+
+def _draws(study: Study) -> str:
+    used = study.drawn & set(study.fit.drawn)
+    drawn = [labels.symbol(study.labels[x].symbol) for x in study.fit.drawn if x in used]
+    drawn += ["the state"] * study.config.continue_fit
+    return f"drawn from the fit: {', '.join(drawn) or 'nothing'}"

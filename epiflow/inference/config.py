@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from epiflow.model.schema import Setting
+from epiflow.inference.priors import Prior, RangeOrPrior
+from epiflow.model.schema import Calculus, Formula, Setting, Time
 from epiflow.model.validation import (
     Count,
-    Interval,
     Name,
     Number,
     Positive,
@@ -17,6 +17,7 @@ from epiflow.model.validation import (
     Texts,
     as_list,
 )
+from epiflow.sweep.config import Particles
 
 
 def _unless_absent() -> Any:
@@ -104,26 +105,39 @@ class Match(Schema):
     stratum's name or holds its labels. Groups without rows are not matched."""
     where: dict[Text, Texts] | None = _unless_absent()
     """Narrows the rows that `data.where` keeps, for this quantity alone."""
+    scatter: Formula | None = _unless_absent()
+    """The standard deviation under `normal` and `rounded_normal`, or the shape k under
+    `negative_binomial`: a number, a parameter, or an expression that may use `expected`. By default
+    a constant that is estimated too."""
+    chance: Formula | None = _unless_absent()
+    """The share of the quantity that is counted, as it is at each report. Under `binomial` it is by
+    default the factor in front, as in `rho * recovery`."""
 
 
 class Synthetic(Schema):
     """In place of `data`: counts drawn from the model and the likelihood themselves."""
 
-    truth: dict[Name, Number]
+    truth: dict[Name, Number] = {}
     """The true value of each parameter under `estimate`."""
     reports: Annotated[Count, Field(ge=3, le=100_000)]
     """How many, from t = `every` on."""
     every: Positive = 1
     """The time between reports."""
     scatter: Positive = 10
-    """The standard deviation under `normal`, or the shape k under `negative_binomial`."""
+    """The true one, where `match` states none."""
 
 
 class FitConfig(Schema):
-    """A model fitted to counts by maximum likelihood, or the cycle in one column of counts."""
+    """A model fitted to counts, or the cycle in one column of counts."""
 
     model: str | None = None
-    """The name of a built-in model, or the path of a model file. Its noise is set to zero."""
+    """The name of a built-in model, or the path of a model file."""
+    engine: Literal["ode", "sde", "langevin", "binomial", "gillespie"] | None = _unless_absent()
+    """By default `ode`, which sets the noise to zero. Any other takes a particle filter."""
+    time: Time | None = _unless_absent()
+    """Overrides the model's clock, key by key. Reports after a `stop` given here are left out."""
+    calculus: Calculus | None = _unless_absent()
+    """How to read white noise."""
     description: Text = ""
     """Kept in the result."""
     data: DataOptions | None = None
@@ -132,18 +146,42 @@ class FitConfig(Schema):
     """Or how to make some."""
     match: dict[Text, Match] = {}
     """For each compartment, transition or expression in them: its counts."""
-    estimate: dict[Name, Interval] = Field({}, max_length=16)
-    """[low, high] for each parameter to estimate."""
+    estimate: dict[Name, RangeOrPrior] = Field({}, max_length=16)
+    """[low, high] or a prior for each parameter to estimate. Without any, only the likelihood is
+    computed. Here and under `parameters`, a name that only `match` uses need not be the model's."""
     parameters: dict[Name, Setting] = {}
     """Fixed values, as in a study."""
-    likelihood: Literal["normal", "poisson", "negative_binomial"] = "normal"
-    """`normal` is least squares. Each column gets a variance, or a shape k, of its own."""
+    likelihood: Literal["normal", "poisson", "negative_binomial", "binomial", "rounded_normal"] = (
+        "normal"
+    )
+    """How counts scatter. `normal` is least squares; `rounded_normal` is never negative."""
+    method: Literal["maximum", "posterior"] | None = _unless_absent()
+    """By default `maximum` likelihood. Under `posterior`, a range is a uniform prior."""
     starts: Annotated[Count, Field(ge=1, le=1000)] = 32
-    """How many searches to make, from different values."""
+    """How many searches to make, from different values. With particles the default is 16, or 8
+    ahead of a posterior."""
+    particles: Particles | None = _unless_absent()
+    """In each filter. By default as many as each stage needs."""
+    replicates: Annotated[Count, Field(ge=2, le=1000)] | None = _unless_absent()
+    """The filters that give `log_likelihood` and its error. By default from 8 to 64."""
+    chains: Annotated[Count, Field(ge=2, le=64)] | None = _unless_absent()
+    """Of a posterior. By default 4."""
+    draws: Annotated[Count, Field(ge=50, le=100_000)] | None = _unless_absent()
+    """To keep from each chain, by default 1000. They are thinned until about a third count."""
+    series: Texts | None = _unless_absent()
+    """Names or expressions to keep under `filtered`. By default all that varies in the model."""
     seed: Seed = 1
-    """Selects those values, and synthetic data."""
+    """Selects the starts, the particles' noise, and synthetic data."""
     cycle: Match | None = None
     """In place of `model`, `match` and `estimate`: the counts whose cycle to estimate."""
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.engine not in (None, "ode")
+
+    @property
+    def is_posterior(self) -> bool:
+        return self.method == "posterior"
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -151,8 +189,30 @@ class FitConfig(Schema):
             raise ValueError("give either `data` or `synthetic`")
         if self.cycle and (self.model or self.match or self.estimate or self.synthetic):
             raise ValueError("`cycle` takes `data` alone; remove the rest, or remove `cycle`")
-        if lacking := [
-            x for x in ("model", "match", "estimate") if not (self.cycle or getattr(self, x))
-        ]:
+        if lacking := [x for x in ("model", "match") if not (self.cycle or getattr(self, x))]:
             raise ValueError(f"a fit needs `{lacking[0]}`; add it")
+        priors = [name for name, x in self.estimate.items() if isinstance(x, Prior)]
+        for keys, is_usable, cure in (
+            (
+                ("engine", "time", "method", "series"),
+                not self.cycle,
+                "goes with a `model`; remove it",
+            ),
+            (
+                ("particles", "replicates", "calculus"),
+                self.is_noisy,
+                "needs an engine with noise; add one, such as `engine: binomial`",
+            ),
+            (("chains", "draws"), self.is_posterior, "goes with `method: posterior`; add that"),
+        ):
+            if given := [x for x in keys if getattr(self, x) is not None and not is_usable]:
+                raise ValueError(f"`{given[0]}` {cure}")
+        if priors and not self.is_posterior:
+            raise ValueError(
+                f"{priors[0]} has a prior; add `method: posterior`, or give it [low, high]"
+            )
+        if self.is_posterior and not self.estimate:
+            raise ValueError("a posterior needs `estimate`; add it")
+        if self.time and (unused := self.time.model_fields_set & {"every", "burn_in"}):
+            raise ValueError(f"a fit has no use for `time.{min(unused)}`; remove it")
         return self

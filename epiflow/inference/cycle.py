@@ -3,9 +3,9 @@
 import numpy as np
 
 from epiflow.arrays import Array
+from epiflow.engines.likelihood.distributions import Normal
 from epiflow.errors import EpiflowError
 from epiflow.inference.estimation import Estimator, Optimum
-from epiflow.inference.likelihoods import Normal
 from epiflow.measures.base import Label
 
 LABELS = {

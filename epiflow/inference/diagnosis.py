@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from epiflow.arrays import Array
+from epiflow.engines.likelihood.distributions import Poisson
 from epiflow.inference.estimation import FAR, Estimator, Optimum
-from epiflow.inference.likelihoods import Poisson
 
 # A standard error of this share of the range leaves the whole range within the interval.
 _UNIDENTIFIED = 0.25
@@ -44,7 +44,7 @@ def doubts(
                 f"successive residuals of {name} are correlated ({min(correlation, 1):.2f}), so "
                 f"the intervals are too narrow, by a factor of about {factor:.1f}"
             )
-        if isinstance(estimator.likelihood, Poisson) and spread > 1.3 + 4 / np.sqrt(len(residuals)):
+        if type(estimator.likelihood) is Poisson and spread > 1.3 + 4 / np.sqrt(len(residuals)):
             yield (
                 f"{name} has {spread:.3g} times the variance of Poisson counts, so the intervals "
                 "are too narrow; use `likelihood: negative_binomial`"

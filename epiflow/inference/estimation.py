@@ -13,7 +13,7 @@ from scipy import stats
 from scipy.optimize import least_squares
 
 from epiflow.arrays import Array
-from epiflow.inference.likelihoods import Likelihood, Poisson
+from epiflow.engines.likelihood.distributions import Likelihood, Poisson, Scatter
 from epiflow.inference.scales import Scales
 
 _SCREENED_PER_START = 16
@@ -23,7 +23,7 @@ FAR = 1e50  # what a solution that failed predicts
 
 class Optimum(NamedTuple):
     place: Array  # in the unit cube
-    scatter: list[float]
+    scatter: list[Scatter]
     log_likelihood: float
 
 
@@ -80,13 +80,13 @@ class Estimator:
 
         for _ in range(20 * free.any()):
 
-            def residuals(places: Array, scatter: list[float] = best.scatter) -> Array:
+            def residuals(places: Array, scatter: list[Scatter] = best.scatter) -> Array:
                 return self._residuals(self.mean(places), scatter)
 
             solution = least_squares(
                 lambda x: residuals(whole(x))[0],
                 best.place[free],
-                lambda x: _slopes(residuals, whole(x))[:, free],
+                lambda x: slopes(residuals, whole(x))[:, free],
                 bounds=(0, 1),
                 x_scale="jac",
                 max_nfev=100,
@@ -109,25 +109,27 @@ class Estimator:
 
     def effects(self, best: Optimum) -> Array:
         """(count, parameter): the slopes in the unit cube, in standard deviations of each count."""
-        return _slopes(self.mean, best.place) / np.sqrt(self.variance(best))[:, None]
+        return slopes(self.mean, best.place) / np.sqrt(self.variance(best))[:, None]
 
     def curve_error(self, best: Optimum) -> Array:
         """Half the width of the 95% band of each expected count, to first order."""
-        slopes = _slopes(self.mean, best.place)
-        return self._critical * np.sqrt(
-            np.abs((slopes @ self.covariance(best) * slopes).sum(axis=1))
-        )
+        rises = slopes(self.mean, best.place)
+        return self.critical * np.sqrt(np.abs((rises @ self.covariance(best) * rises).sum(axis=1)))
 
     def variance(self, best: Optimum) -> Array:
         [mean] = self.mean(best.place)
         parts = zip(self.columns, best.scatter, strict=True)
         return np.concatenate([self.likelihood.variance(mean[x], scatter) for x, scatter in parts])
 
+    @property
+    def knows_scatter(self) -> bool:
+        return isinstance(self.likelihood, Poisson)
+
     @cached_property
-    def _critical(self) -> float:
+    def critical(self) -> float:
         """The signed root of the likelihood ratio at the end of an interval. Where the scatter is
         estimated too, this is exact for a linear model, however few the counts."""
-        if isinstance(self.likelihood, Poisson):
+        if self.knows_scatter:
             return stats.norm.ppf(0.975)
         size, spare = len(self.counts), len(self.counts) - len(self.bounds)
         return np.sqrt(size * np.log1p(stats.t.ppf(0.975, spare) ** 2 / spare))
@@ -137,32 +139,32 @@ class Estimator:
         centre, covariance = best.place[parameter], self.covariance(best)[parameter]
         room = 1 - centre if side > 0 else centre
         inside, outside, ridge = (0.0, 0.0), None, best.place
-        distance = min(room, 0.1, self._critical * np.sqrt(covariance[parameter]))
+        distance = min(room, 0.1, self.critical * np.sqrt(covariance[parameter]))
         for _ in range(60):
             shift = centre + side * distance - ridge[parameter]
             guess = np.clip(ridge + covariance / covariance[parameter] * shift, 0, 1)
             found = self.climb(guess, held=parameter)
             root = np.sqrt(2 * max(best.log_likelihood - found.log_likelihood, 0))
-            if abs(root - self._critical) < 0.005 or (root < self._critical and distance == room):
+            if abs(root - self.critical) < 0.005 or (root < self.critical and distance == room):
                 break
-            if root < self._critical / 10:
+            if root < self.critical / 10:
                 # A level ridge may bend, and a search that fell off it was no proof of its end.
                 stride, covariance = distance - inside[0], self.covariance(found)[parameter]
                 inside, outside, ridge = (distance, root), None, found.place
                 distance = min(room, distance + 2 * stride)
                 continue
-            if root < self._critical:
+            if root < self.critical:
                 inside, ridge = (distance, root), found.place
             else:
                 outside = (distance, root)
             if outside is None:
-                distance = min(room, distance * min(2, self._critical / max(root, 1e-9)))
+                distance = min(room, distance * min(2, self.critical / max(root, 1e-9)))
             else:
-                share = np.clip((self._critical - inside[1]) / (outside[1] - inside[1]), 0.1, 0.99)
+                share = np.clip((self.critical - inside[1]) / (outside[1] - inside[1]), 0.1, 0.99)
                 distance = inside[0] + share * (outside[0] - inside[0])
         return centre + side * distance
 
-    def _residuals(self, means: Array, scatter: Sequence[float]) -> Array:
+    def _residuals(self, means: Array, scatter: Sequence[Scatter]) -> Array:
         parts = zip(self.columns, scatter, strict=True)
         return np.hstack(
             [self.likelihood.residuals(self.counts[x], means[:, x], s) for x, s in parts]
@@ -171,12 +173,12 @@ class Estimator:
     def judged(self, place: Array) -> Optimum:
         [mean] = self.mean(place)
         pairs = [(self.counts[x], mean[x]) for x in self.columns]
-        scatter = [self.likelihood.best_scatter(*pair) for pair in pairs]
+        scatter: list[Scatter] = [self.likelihood.best_scatter(*pair) for pair in pairs]
         parts = [self.likelihood.log_likelihood(*x, s) for x, s in zip(pairs, scatter, strict=True)]
         return Optimum(place, scatter, float(np.nan_to_num(sum(parts), nan=-np.inf)))
 
 
-def _slopes(function: Callable[[Array], Array], place: Array) -> Array:
+def slopes(function: Callable[[Array], Array], place: Array) -> Array:
     """(result, parameter), by differences that stay within the cube and are solved in one batch."""
     steps = _DIFFERENCE * np.eye(len(place))
     up, down = np.minimum(place + steps, 1), np.maximum(place - steps, 0)

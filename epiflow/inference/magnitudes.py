@@ -26,8 +26,11 @@ def search(plain: Estimator, starts: int, seed: int) -> tuple[Estimator, list[Op
     estimator, optima = plain, plain.search(starts, seed)
     if nears_zero(plain.bounds).any():
         estimator, optima = _search_stretched(plain, optima, starts, seed)
-    if not optima:
-        raise EpiflowError("the model fails throughout these ranges; narrow them", "estimate")
+    if not optima or optima[0].log_likelihood == -np.inf:
+        raise EpiflowError(
+            "the model fails, or makes a count impossible, throughout these ranges; narrow them",
+            "estimate",
+        )
     return _settled(estimator, optima)
 
 

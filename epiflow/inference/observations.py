@@ -8,6 +8,9 @@ from itertools import pairwise
 from math import isnan
 from pathlib import Path
 
+import numpy as np
+
+from epiflow.arrays import Array
 from epiflow.errors import EpiflowError, located
 from epiflow.formats.calendar_words import words
 from epiflow.formats.groups import listing
@@ -32,6 +35,18 @@ class Observations:
     doubts: list[str] = field(default_factory=list)
     # What was read, for `epiflow plan`. It tells of rows that are not used, so it names no fit.
     summary: list[str] = field(default_factory=list)
+
+    def dates(self, times: Array) -> Array:
+        hours = (24 * self.days_per_unit * times).round().astype("m8[h]")
+        return (np.datetime64(self.origin) + hours).astype("M8[s]")
+
+    def end_at(self, stop: float) -> None:
+        """Leave out the reports after this time."""
+        for name, reports in self.reports.items():
+            self.reports[name] = [x for x in reports if x.end <= stop + 1e-12 * abs(stop)]
+            if len(self.reports[name]) < 2:
+                raise EpiflowError(f"this leaves {name} fewer than 2 counts; raise it")
+        self.summary.append(f"left out: all after t = {stop:g}")
 
 
 def read_observations(
@@ -83,6 +98,7 @@ def read_observations(
     for key, (how, strata, _, is_total) in match.items():
         is_total &= how.kind == "level"
         name = " + ".join(how.column) + f" of {key}" * bool(strata or how.where)
+        found[key] = [_begun_at(x, begin) for x in found[key]]
         used = [x for x in found[key] if since <= x.end <= until and x.start >= begin]
         with located("match", key):
             reports[key], remarks = _vetted(used, how, is_total, file)
@@ -117,6 +133,12 @@ def read_observations(
     summary = [f"times are {file.timeline.description}; t = 0 is {zero}", *summary]
     summary += [f"left out: {x}" for x in dict.fromkeys(file.left_out)]
     return Observations(on_clock, shown, unit, notes, list(dict.fromkeys(file.doubts)), summary)
+
+
+def _begun_at(report: Report, begin: float) -> Report:
+    """Times in years are written with few digits, and must not cost the first report its place."""
+    is_rounding = 0 < begin - report.start < 0.01 * (report.end - report.start)
+    return report._replace(start=begin) if is_rounding else report
 
 
 def _unit(file: CaseFile, options: DataOptions, model_days: float | None, has_units: bool) -> float:

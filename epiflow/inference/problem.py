@@ -1,5 +1,6 @@
 """A fit's keys, model and counts, checked against one another. This file loads nothing heavy."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -8,7 +9,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from epiflow.arrays import Array
 from epiflow.engines import ENGINES, ode
+from epiflow.engines.base import Engine
+from epiflow.engines.likelihood.evidence import Evidence
 from epiflow.engines.revisions import uncut
 from epiflow.engines.survey import Survey
 from epiflow.engines.task import Task
@@ -16,18 +20,22 @@ from epiflow.engines.work_space import layout_of
 from epiflow.errors import EpiflowError, located
 from epiflow.files import digest, find_file
 from epiflow.inference.config import FitConfig
-from epiflow.inference.matching import quantities
+from epiflow.inference.matching import Quantity, quantities
 from epiflow.inference.observations import Observations, read_observations
+from epiflow.inference.parts import parts_of
 from epiflow.inference.reports import Report
-from epiflow.inference.scales import nears_zero
+from epiflow.inference.scales import Scales, nears_zero
+from epiflow.inference.soundness import check_problem
+from epiflow.inference.unknowns import Unknown, adapted, own_scatters, unknowns
+from epiflow.measures.base import Label
 from epiflow.measures.clock import Clock
 from epiflow.measures.series import Series
 from epiflow.model.calendar import days_in, written_date
 from epiflow.model.definition import Model
-from epiflow.model.expression import TIME, names
 from epiflow.model.schema import Time
 from epiflow.model.thresholds import sides
 from epiflow.sweep.clock_and_measures import resolve_clock
+from epiflow.sweep.counts import Compared, Counts
 from epiflow.sweep.grid import Grid
 
 # Change this whenever all fits would come out differently, so that stored ones are not reused.
@@ -45,51 +53,134 @@ class Problem:
 
     @classmethod
     def load(cls, config: FitConfig, model: Model | None, folders: Sequence[Path]) -> Self:
-        model = model and _adapted(model, config)
+        model = model and adapted(model, config)
         problem = cls(config, model, _observations(config, model, folders))
-        problem._check()
+        check_problem(problem)
         return problem
+
+    @property
+    def engine(self) -> Engine:
+        return ENGINES[self.config.engine or "ode"]
+
+    @property
+    def time(self) -> Time:
+        assert self.model
+        return (self.config.time or Time()).on_top_of(self.model.file.time)
+
+    @property
+    def is_classical(self) -> bool:
+        """Whether least squares finds its maximum, with neither particles nor chains."""
+        config = self.config
+        return not self.model or not (config.is_noisy or config.is_posterior or not config.estimate)
+
+    @cached_property
+    def unknowns(self) -> dict[str, Unknown]:
+        assert self.model
+        largest = dict.fromkeys(self.config.match, 0.0)
+        for name, reports in self.observations.reports.items():
+            key = self.keys[name]
+            largest[key] = max(largest[key], *(x.cases for x in reports))
+        return unknowns(self.config, self.model, largest)
 
     @cached_property
     def ranges(self) -> Grid:
         """The corners of the box in which to search."""
         assert self.model
-        return Grid(self.model, self.config.parameters, self.config.estimate, "estimate")
+        box = {name: x.box for name, x in self.unknowns.items()}
+        return Grid(self.model, self.config.parameters, box, "estimate")
+
+    @cached_property
+    def middle(self) -> Grid:
+        """The middle of that box, on the scales of the search."""
+        assert self.model
+        bounds = np.reshape([x.box for x in self.unknowns.values()], (-1, 2))
+        values = Scales(bounds, np.zeros(len(bounds))).values(np.full(len(bounds), 0.5))
+        places = dict(zip(self.unknowns, values[:, None].tolist(), strict=True))
+        return Grid(self.model, self.config.parameters, places, "estimate")
+
+    @cached_property
+    def keys(self) -> dict[str, str]:
+        """The key of `match` that each group belongs to."""
+        return {name: key for key, x in self._quantities.items() for name in x.expressions}
+
+    @cached_property
+    def labels(self) -> dict[str, Label]:
+        """Of the unknowns."""
+        assert self.model
+        entries = {name: self.model.entry(name) for name in self.ranges.varied}
+        return {name: Label(x.description, x.units, x.label or name) for name, x in entries.items()}
+
+    @property
+    def report_times(self) -> Array:
+        """Count by count, as the user counts time."""
+        return np.array([x.end for found in self.observations.reports.values() for x in found])
+
+    @cached_property
+    def counts(self) -> Counts:
+        assert self.model
+        reports, stand_ins = self.observations.reports, own_scatters(self.config, self.model)
+        compared = []
+        for key, (how, _, expressions, _) in self._quantities.items():
+            places = {name: place for place, name in enumerate(expressions)}
+            groups = [(x, places[x], list(map(list, reports[x]))) for x in reports if x in places]
+            compared.append(Compared(key, how.chance, stand_ins.get(key, how.scatter), groups))
+        return Counts(self.config.likelihood, compared)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        assert self.model
+        return self.counts.evidence(self.model)
 
     @cached_property
     def task(self) -> Task:
         assert self.model
-        known, start = quantities(self.config.match, self.model).values(), self.model.scope.start
-        expressions = {k: x for one in known for k, x in one.expressions.items()}
-        expressions = {name: expressions[name] for name in self.observations.reports}
-        stop = max(reports[-1].end for reports in self.observations.reports.values()) - start
-        system, time = self.model.system, self.model.file.time
-        # Steps adapt, and end wherever time matters. Only along a threshold does their limit count.
-        step = min(time.step or stop, stop / 20)
-        moving = frozenset([*system.initial, *system.flows])
-        if any(sides(system.rates, moving)):
-            whole = time.model_copy(update={"stop": time.stop or start + stop, "burn_in": None})
-            step = min(step, resolve_clock(whole, self.model.scope.calendar, sampling=False).step)
-        clock = Clock(stop, step, 0.0, start=start)
-        revision = ENGINES["ode"].revision
-        return Task(self.model.system, "ode", revision, "ito", 0, clock, {}, Series(expressions, 0))
+        config, system = self.config, self.model.system
+        has_white_noise = self.engine.white_noise and system.white
+        calculus = (config.calculus or self.model.file.calculus) if has_white_noise else "ito"
+        stop, start = float(self.evidence.reports[:, 1].max()), self.model.scope.start
+        if stop <= 0:
+            raise EpiflowError(
+                "no report comes after the start; check `origin` and `until`", "data"
+            )
+        task = Task(
+            system,
+            config.engine or "ode",
+            self.engine.revision,
+            calculus,
+            0,
+            Clock(stop, stop, 0.0, start=start),
+            {},
+            evidence=self.evidence,
+        )
+        with located("time"):
+            return replace(task, clock=replace(task.clock, step=min(self._step(task), stop)))
 
     @cached_property
     def digest(self) -> str:
         """Of the counts that are used, not of their file, so that other rows may change freely."""
-        return self._digest(self._solver() if self.model else None, bool(self._near_zero))
+        if not self.is_classical:
+            return digest([self._digest(self.task, False), [x.key for x in parts_of(self)]])
+        return self._digest(
+            self._solver() if self.model else None, bool(self.model and self._near_zero)
+        )
+
+    def shown(self, time: float) -> str:
+        """A time of the engines, for the user."""
+        seen, t = self.observations, self.task.clock.start + time
+        day = seen.dates(np.array(t)).astype("M8[D]") if seen.origin else None
+        return f"t = {t:.8g}" + f" ({day})" * bool(seen.origin)
 
     def superseded(self) -> dict[str, str]:
         """The digests under which this fit may be stored and wrong, each with its fault."""
-        if not self.model:
+        if not (self.model and self.is_classical):
             return {}
         faults = {
-            self._digest(replace(self.task, revision=x.revision), False): f"ode {x.fault}"
+            self._digest(replace(self._solved, revision=x.revision), False): f"ode {x.fault}"
             for x in ode.ENGINE.earlier
         }
         if self._near_zero:
             fault = f"search could miss values of {', '.join(self._near_zero)} close to 0"
-            faults = dict.fromkeys([*faults, self._digest(self.task, False)], fault)
+            faults = dict.fromkeys([*faults, self._digest(self._solved, False)], fault)
         faults.pop(self.digest, None)
         return faults
 
@@ -105,12 +196,49 @@ class Problem:
         seen = data["observations"]
         reports = {key: [Report(*x) for x in found] for key, found in seen["reports"].items()}
         config = FitConfig.check(data["config"])
-        model = data["model"] and _adapted(Model.from_text(*data["model"]), config)
+        model = data["model"] and adapted(Model.from_text(*data["model"]), config)
         return cls(config, model, Observations(**seen | {"reports": reports}))
 
     @property
     def _near_zero(self) -> list[str]:
-        return [name for name, x in self.config.estimate.items() if nears_zero(np.array(x))]
+        return [name for name, x in self.unknowns.items() if nears_zero(np.array(x.box))]
+
+    @cached_property
+    def _quantities(self) -> dict[str, Quantity]:
+        return quantities(self.config.match, self.model)
+
+    @cached_property
+    def _solved(self) -> Task:
+        """The task by which a classical fit is named, as it was before tasks held counts."""
+        series = Series({x.name: x.quantity for x in self.evidence.columns}, 0)
+        return replace(self.task, series=series, evidence=None)
+
+    def _step(self, task: Task) -> float:
+        assert self.model
+        system, time, stop = task.system, self.time, task.clock.stop
+        whole = time.model_copy(
+            update={"stop": time.stop or task.clock.start + stop, "burn_in": None}
+        )
+
+        def usual(longest: float = math.inf) -> float:
+            """As in a study."""
+            assert self.model
+            return resolve_clock(whole, self.model.scope.calendar, False, longest).step
+
+        if not self.config.is_noisy:
+            # Steps adapt, and end wherever time matters. Their limit counts only along a threshold.
+            step, moving = (
+                min(time.step or stop, stop / 20),
+                frozenset([*system.initial, *system.flows]),
+            )
+            return min(step, usual()) if any(sides(system.rates, moving)) else step
+        if time.step:
+            return time.step
+        if self.engine.run_by_run:
+            ends = np.unique(self.evidence.reports[:, 1])
+            return max(usual(), float(np.median(np.diff(ends, prepend=0))) / 2)
+        longest = self.engine.longest_step
+        return usual(longest(Survey(task, self.middle.values))) if longest else usual()
 
     def _digest(self, solver: Task | None, stretched: bool) -> str:
         keys = self.config.model_dump(mode="json")
@@ -124,57 +252,12 @@ class Problem:
 
     def _solver(self) -> Task:
         """The task, at the first revision of `ode` that solved it rightly all over the ranges."""
-        task, ranges = self.task, self.ranges
+        task, ranges = self._solved, self.ranges
         corners = ranges.rows(np.linspace(0, ranges.size - 1, min(ranges.size, 64)).astype(int))
         rows = np.vstack([corners, corners.mean(axis=0)])
         is_stiff = Survey(task, ranges.values).fastest_rate.max() * task.clock.step > _STIFF
         is_plain = uncut(layout_of(task, ode.SCHEME).forcing, task, rows).all()
         return replace(task, revision=1) if is_plain and not is_stiff else task
-
-    def _check(self) -> None:
-        reports = [x for found in self.observations.reports.values() for x in found]
-        if not self.model:
-            if len(reports) < 21:
-                raise EpiflowError("a cycle needs three weeks of daily counts or more", "data")
-            return
-        self.model.check_span(self.task.clock.start + self.task.clock.stop)
-        if reason := ode.ENGINE.objection(Survey(self.task, self.ranges.values)):
-            raise EpiflowError(f"a fit cannot solve this model: {reason}", "model")
-        compared = [*self.task.sampled.values(), *self.ranges.fixed.values()]
-        if idle := self.ranges.varied.keys() - self.model.in_effect(*compared, calm=True):
-            raise EpiflowError(
-                f"{min(idle)} has no effect on the noise-free solution; remove it", "estimate"
-            )
-        data, system = self.config.data, self.model.system
-        rates = [*system.rates, *(event.gauge for event in system.events)]
-        if (
-            data
-            and data.since
-            and not (data.origin or self.model.file.time.origin)
-            and self.observations.origin
-            and TIME in names(*rates)
-        ):
-            raise EpiflowError(
-                "the model's rates depend on t; say which date is t = 0", "data", "origin"
-            )
-        if len(reports) <= len(self.config.estimate) + 1:
-            raise EpiflowError(f"{len(reports)} counts are too few; estimate less", "estimate")
-        if synthetic := self.config.synthetic:
-            with located("synthetic", "truth"):
-                if (
-                    set(map(self.model.parameter_named, synthetic.truth))
-                    != self.ranges.varied.keys()
-                ):
-                    raise EpiflowError(
-                        "give a value for each parameter under `estimate`, and no other"
-                    )
-
-
-def _adapted(model: Model, config: FitConfig) -> Model:
-    fixed = ((("parameters", name), value) for name, value in config.parameters.items())
-    return model.adapted(
-        Time(), [*fixed, *((("estimate", name), None) for name in config.estimate)]
-    )
 
 
 def _observations(config: FitConfig, model: Model | None, folders: Sequence[Path]) -> Observations:
@@ -212,6 +295,9 @@ def _observations(config: FitConfig, model: Model | None, folders: Sequence[Path
         start,
         time.origin,
     )
+    if model and config.time and config.time.stop is not None:
+        with located("time", "stop"):
+            seen.end_at(model.scope.calendar.time_of(config.time.stop))
     if config.cycle:
         daily = [x for x in seen.reports[CYCLE] if x.end - x.start <= 1]
         if longer := len(seen.reports[CYCLE]) - len(daily):

@@ -1,53 +1,46 @@
 """From a problem to its result, as the Dataset that `results/fits` holds."""
 
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from itertools import accumulate, pairwise
-from typing import Any
+import re
+from pathlib import Path
 
 import numpy as np
 import xarray
 
-from epiflow.arrays import Array
 from epiflow.collect.model_tables import table_digests
-from epiflow.engines import kernel_driver, ode
-from epiflow.engines.base import Block
-from epiflow.formats.netcdf import FORMAT_VERSION
-from epiflow.inference import cycle, magnitudes
-from epiflow.inference.diagnosis import doubts
-from epiflow.inference.estimation import Estimator, Optimum
-from epiflow.inference.likelihoods import LIKELIHOODS
-from epiflow.inference.matching import quantities
-from epiflow.inference.problem import CYCLE, Problem
-from epiflow.measures.base import Label, Records
-from epiflow.measures.smoothing import running_median
+from epiflow.formats.netcdf import FORMAT_VERSION, atomic_netcdf
+from epiflow.inference import classical, conclusions
+from epiflow.inference.fitted import setting_of
+from epiflow.inference.hindcast import Hindcast
+from epiflow.inference.part_work import Workshop
+from epiflow.inference.problem import Problem
+from epiflow.inference.synthetic import truth_of
+from epiflow.inference.variables import DISTRUST, dataset, described, estimates
+from epiflow.inference.verdict import Verdict
 from epiflow.version import __version__
 
-_CURVES = {
-    "observed": "Counts",
-    "fitted": "Expected counts",
-    "fitted_lower": "Expected counts, lower end of the 95% band",
-    "fitted_upper": "Expected counts, upper end of the 95% band",
-    "residual": "Counts less expected counts",
-    "observed_sd": "Standard deviation of a count about the fit",
-}
 
-
-def solve(problem: Problem) -> xarray.Dataset:
+def solve(problem: Problem, folder: Path | None = None) -> xarray.Dataset:
+    """Parts that `folder` lacks are computed, and added to it."""
+    seen, config, model = problem.observations, problem.config, problem.model
     with np.errstate(all="ignore"):
-        result = _model_fit(problem) if problem.model else _cycle_fit(problem)
-    seen, config = problem.observations, problem.config
-    if problem.model:
-        known = quantities(config.match, problem.model)
-        keys = {name: key for key, x in known.items() for name in x.expressions}
-        if keys.keys() != known.keys():
-            result.coords["match"] = "quantity", [keys[name] for name in seen.reports]
-        if problem.model.data:
-            result.attrs["tables"] = json.dumps(table_digests(problem.model), ensure_ascii=False)
+        if not model:
+            result = classical.cycle_fit(problem)
+        elif problem.is_classical:
+            result = classical.model_fit(Workshop(problem).target)
+        else:
+            result = _sampled_fit(Workshop(problem, folder))
+    if model:
+        result["time"].attrs["units"] = model.file.time.units or "1"
+        result.attrs["setting"] = json.dumps(setting_of(problem)._asdict())
+        if problem.keys.keys() != config.match.keys():
+            result.coords["match"] = "quantity", [problem.keys[name] for name in seen.reports]
+        if model.data:
+            result.attrs["tables"] = json.dumps(table_digests(model), ensure_ascii=False)
+        if config.synthetic:
+            result["truth"] = "parameter", truth_of(problem)
     if seen.origin:
-        hours = (24 * seen.days_per_unit * result["time"].to_numpy()).round().astype("m8[h]")
-        result.coords["date"] = "time", (np.datetime64(seen.origin) + hours).astype("M8[s]")
+        result.coords["date"] = "time", seen.dates(result["time"].to_numpy())
     result["rmse"] = ((result["residual"] ** 2).mean("time") ** 0.5).assign_attrs(
         long_name="Root mean square of the residuals"
     )
@@ -55,7 +48,7 @@ def solve(problem: Problem) -> xarray.Dataset:
         description=config.description,
         source=config.data.path if config.data else "synthetic data, made by epiflow",
         fit=config.model_dump_json(by_alias=True),
-        model=problem.model.text if problem.model else "",
+        model=model.text if model else "",
         fixed=json.dumps(config.parameters),
         warnings="\n".join([*seen.doubts, *seen.notes, *result.attrs["warnings"]]),
         epiflow_version=__version__,
@@ -64,106 +57,61 @@ def solve(problem: Problem) -> xarray.Dataset:
     )
 
 
-def _model_fit(problem: Problem) -> xarray.Dataset:
-    config, model, reports = problem.config, problem.model, problem.observations.reports
-    assert model
-    start, end, counts = np.concatenate(list(reports.values())).T
-    sizes = [len(found) for found in reports.values()]
-    quantity = np.repeat(np.arange(len(sizes)), sizes)
-    times = np.union1d(start, end)
-    since_start = np.maximum(times - problem.task.clock.start, 0)
-    first, last = np.searchsorted(times, start), np.searchsorted(times, end)
+def write_fit(fit: xarray.Dataset, path: Path) -> None:
+    """With its draws once more, as the group that ArviZ reads."""
+    with atomic_netcdf(path) as scratch:
+        fit.to_netcdf(scratch, engine="netcdf4")
+        if "draws" not in fit:
+            return
+        posterior = xarray.Dataset(attrs={"inference_library": "epiflow"})
+        for name in fit["parameter"].to_numpy().tolist():
+            # netCDF has no room for a slash, nor for a dimension's name.
+            usable = re.sub(r"[/\x00-\x1f]", "_", name) + "_" * (name in fit.dims)
+            posterior[usable] = fit["draws"].sel(parameter=name, drop=True).drop_attrs()
+        posterior.to_netcdf(scratch, mode="a", group="posterior", engine="netcdf4")
 
-    def observe(values: Array) -> Records:
-        return kernel_driver.observe(
-            problem.task, problem.ranges.rows_at(values), since_start, ode.SCHEME
+
+def _sampled_fit(workshop: Workshop) -> xarray.Dataset:
+    problem, target = workshop.problem, workshop.target
+    found = conclusions.Conclusion(np.empty(0), np.empty((0, 2)), {}, [])
+    if problem.unknowns:
+        found = (conclusions.posterior if problem.config.is_posterior else conclusions.maximum)(
+            workshop
         )
-
-    def predict(values: Array) -> Array:
-        solution = observe(values)["series"]
-        return solution[:, quantity, last] - (start < end) * solution[:, quantity, first]
-
-    columns = [slice(*pair) for pair in pairwise(accumulate(sizes, initial=0))]
-    bounds = np.array(list(problem.ranges.axes.values()))
-    estimator = Estimator(predict, counts, columns, LIKELIHOODS[config.likelihood], bounds)
-    entries = {name: model.entry(name) for name in problem.ranges.axes}
-    labels = {name: Label(x.description, x.units, x.label or name) for name, x in entries.items()}
-    truth = {}
-    if synthetic := config.synthetic:
-        named = {model.parameter_named(name): x for name, x in synthetic.truth.items()}
-        values = np.array([named[name] for name in labels])
-        generator = np.random.default_rng(config.seed)
-        counts = estimator.likelihood.draw(predict(values[None])[0], synthetic.scatter, generator)
-        estimator, truth = replace(estimator, counts=counts), {"truth": ("parameter", values)}
-    estimator, optima = magnitudes.search(estimator, config.starts, config.seed)
-    result = _result(estimator, optima, labels, list(reports), end).assign(truth)
-    result["time"].attrs["units"] = model.file.time.units or "1"
-    best = result["estimate"].to_numpy()[None]
-    records, [row] = observe(best), problem.ranges.rows_at(best)
-    for name, check in ode.ENGINE.checks_of(problem.task).items():
-        if records[f"check/{name}"].any():
-            cause = ode.ENGINE.explain(problem.task, row, Block(0, 1), name)
-            result.attrs["warnings"].append(f"at the estimate, {cause or check.warning}")
-    return result
-
-
-def _cycle_fit(problem: Problem) -> xarray.Dataset:
-    _, time, counts = np.array(problem.observations.reports[CYCLE]).T
-    estimator, best, trend = cycle.fit_cycle(time, counts)
-    result = _result(estimator, [best], cycle.LABELS, [CYCLE], time, trend)
-    result["time"].attrs["units"] = "day"
-    result["trend"] = "time", trend, {"long_name": "Trend"}
-    period = result["estimate"].sel(parameter="period").item()
-    for days in (7, 14):
-        median = running_median(time, counts, days)
-        result[f"median_{days}"] = "time", median, {"long_name": f"{days}-day running median"}
-        usable = median > 0
-        wave = np.exp(2j * np.pi * time[usable] / period) @ (counts / median - 1)[usable]
-        result[f"amplitude_about_median_{days}"] = 2 * np.abs(wave) / usable.sum()
-    return result
-
-
-def _result(
-    estimator: Estimator,
-    optima: Sequence[Optimum],
-    labels: Mapping[str, Label],
-    matched: list[str],
-    times: Array,
-    unit: Array | float = 1.0,
-) -> xarray.Dataset:
-    """`unit` turns what the estimator compares back into counts."""
-    best, time = optima[0], np.unique(times)
-    [mean], error = estimator.mean(best.place), estimator.curve_error(best)
-    curves = [
-        *(estimator.counts, mean, mean - error, mean + error),
-        *(estimator.counts - mean, np.sqrt(estimator.variance(best))),
-    ]
-    variables: dict[str, Any] = {}
-    for (name, description), values in zip(_CURVES.items(), curves, strict=True):
-        table = np.full((len(matched), len(time)), np.nan)
-        for row, column in zip(table, estimator.columns, strict=True):
-            row[np.searchsorted(time, times[column])] = (values * unit)[column]
-        variables[name] = ("quantity", "time"), table, {"long_name": description}
-    intervals = np.array([estimator.interval(best, i) for i in range(len(labels))])
-    lower, upper = intervals.T
-    for name, values, description in (
-        ("estimate", estimator.values(best.place), "Maximum-likelihood estimate"),
-        ("lower", lower, "Lower end of the 95% interval"),
-        ("upper", upper, "Upper end of the 95% interval"),
-    ):
-        variables[name] = "parameter", values, {"long_name": description}
-    variables["scatter"] = (
-        "quantity",
-        best.scatter,
-        {"long_name": estimator.likelihood.scatter_name},
+    verdict, values, kind = (
+        Verdict(target, found.values),
+        found.values[None],
+        "Maximum-likelihood estimate",
     )
-    coordinates: dict[str, Any] = {
-        "parameter": list(labels),
-        "parameter_units": ("parameter", [label.units for label in labels.values()]),
-        "quantity": matched,
-        "time": ("time", time, {"long_name": "Time"}),
-    }
-    warnings = list(doubts(estimator, optima, intervals, list(labels), matched))
-    return xarray.Dataset(
-        variables, coordinates, {"log_likelihood": best.log_likelihood, "warnings": warnings}
+    warnings, states = [*found.warnings, *verdict.warnings], found.states
+    if found.draws is not None:
+        values, kind = found.draws.reshape(-1, len(target.names)), "Posterior median"
+        values = np.random.default_rng(problem.config.seed).permutation(values)
+        if verdict.likelihood[0] < np.quantile(found.variables["draw_log_likelihood"][1], 0.01) - 2:
+            warnings.append(
+                "the posterior bends or has two hills, so its medians do not fit well together; in "
+                "a study, use `draws_from` and not `parameters_from`"
+            )
+    elif not problem.unknowns:
+        states = verdict.states[None]
+    hindcast = Hindcast(target, target.rows(values), verdict.particles)
+    variables = hindcast.variables() | estimates(
+        found.values, found.intervals, verdict.likelihood, kind
     )
+    variables |= verdict.variables | found.variables
+    result = dataset(
+        variables, problem.labels, list(problem.observations.reports), hindcast.time, warnings
+    )
+    result = result.assign_coords(hindcast.coordinates()).assign_attrs(
+        notes="\n".join(verdict.notes)
+    )
+    if problem.unknowns:
+        is_log = target.scales.logarithmic
+        result.coords["parameter_scale"] = "parameter", np.where(is_log, "log", "linear")
+    if states is not None:
+        result["last_state"] = described("chain draw variable", states, "State at the last report")
+        ranges = dict(zip(("chain", "draw"), map(np.arange, states.shape), strict=False))
+        result = result.assign_coords(ranges | {"variable": list(target.state)})
+    if any(DISTRUST in warning for warning in warnings):
+        result.attrs["doubted"] = 1
+    return result.assign_attrs(particles=verdict.particles) if target.is_noisy else result

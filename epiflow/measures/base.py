@@ -54,6 +54,8 @@ class Ensemble:
     band: tuple[float, float] | None
     # Whether only the groups are independent, and not the runs within one; see `sets`.
     in_sets: bool = False
+    # Whether each run is a particle filter, whose output is a log-likelihood.
+    of_filters: bool = False
 
     def standard_deviation(self, squares: Array, runs: Array | int) -> Array:
         """From the sum of squared deviations."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from epiflow.arrays import Array
 from epiflow.measures.base import Ensemble, Label, Records, Variable, with_errors
+from epiflow.measures.likelihood import pooled
 from epiflow.measures.sets import error_between_sets, set_sums, weighted_jump
 from epiflow.model.expression import Expression
 
@@ -81,7 +82,10 @@ def _statistics(
         return {"mean": mean, "sd": summary[:, 1], "se": 0 * mean}, summary[:, 2:]
     values, counted = outcomes(name, records, points, ensemble)
     levels = np.array(ensemble.quantiles)
-    return moments_of(values, counted, ensemble), _quantiles(values, counted, levels)
+    moments = moments_of(values, counted, ensemble)
+    if ensemble.of_filters:
+        moments["mean"], moments["se"] = pooled(values)
+    return moments, _quantiles(values, counted, levels)
 
 
 def _present(values: Array, points: slice, ensemble: Ensemble) -> Array:

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -33,6 +33,26 @@ from epiflow.model.system import System
 from epiflow.model.writing_out import system_of
 
 
+class Amendments(NamedTuple):
+    """What a fit changes in a model, for itself or for a study that follows it."""
+
+    # Parameters that only reports use. Whoever adds one gives it a value.
+    parameters: tuple[str, ...] = ()
+    # Where a run that is taken up later began. Repeated events count from there.
+    began: float | None = None
+
+    def applied(self, file: ModelFile) -> ModelFile:
+        added = dict.fromkeys(self.parameters, Parameter(value=1))
+        events = {
+            name: x.model_copy(update={"at": [f"{self.began!r} + ({x.every})"]})
+            for name, x in file.events.items()
+            if self.began is not None and x.every is not None and not x.at
+        }
+        return file.model_copy(
+            update={"parameters": file.parameters | added, "events": file.events | events}
+        )
+
+
 @dataclass(frozen=True)
 class Model:
     source: str
@@ -44,6 +64,7 @@ class Model:
     system: System
     # Ordered so that each default comes after the parameters it depends on.
     defaults: dict[str, Expression]
+    amendments: Amendments | None = None
 
     @classmethod
     def load(cls, text: str, source: str, folders: Sequence[Path]) -> Self:
@@ -61,19 +82,28 @@ class Model:
         data: str = "",
         time: Time | None = None,
         exposed: frozenset[str] = frozenset(),
+        amendments: Amendments | None = None,
     ) -> Self:
         with located(source=source):
             typed, file = _checked(text)
         with located(source=source), curly_quotes_explained(typed):
             file = file.model_copy(update={"time": time}) if time else file
+            file = amendments.applied(file) if amendments else file
             scope = Scope(file, json.loads(data or "{}"), exposed)
             scope.outputs(file.outputs)
             system = system_of(scope)
             scope.finish()
             order = in_dependency_order("parameters", scope.defaults)
-            return cls(
-                source, text, data, file, scope, system, {x: scope.defaults[x] for x in order}
-            )
+            defaults = {name: scope.defaults[name] for name in order}
+            return cls(source, text, data, file, scope, system, defaults, amendments)
+
+    def amended(self, parameters: Iterable[str], began: float | None = None) -> Self:
+        """Before it is adapted. Names that it has already are passed over."""
+        new = tuple(sorted({x for x in parameters if x not in self.scope.reader.meanings}))
+        if self.amendments or (not new and began is None):
+            return self
+        changes = Amendments(new, began)
+        return self.from_text(self.text, self.source, self.data, None, frozenset(), changes)
 
     def adapted(self, time: Time, settings: Iterable[tuple[Sequence[str], Any]]) -> Self:
         """On a study's clock, and with a parameter for each entry or scale that the study sets.
@@ -89,7 +119,9 @@ class Model:
         is_same = (own.origin, own.start) == (wanted.origin, wanted.start)
         if is_same and not exposed and not (has_dates and own.units != wanted.units):
             return self
-        return self.from_text(self.text, self.source, self.data, wanted, frozenset(exposed))
+        return self.from_text(
+            self.text, self.source, self.data, wanted, frozenset(exposed), self.amendments
+        )
 
     def settings(self, typed: str, value: Any) -> dict[str, Expression]:
         """Of an adapted model. In these, a parameter's own name means what it was before."""

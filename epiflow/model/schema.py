@@ -305,7 +305,7 @@ class ModelFile(Schema):
     inputs: dict[Name, Input] = {}
     """Quantities that tables give over time."""
     compartments: dict[Name, Given] = Field(min_length=1)
-    """Starting values, which may depend on parameters."""
+    """Starting values, which may depend on parameters, and on inputs as they are then."""
     variables: dict[Name, Given] = {}
     """Starting values of state that only events change."""
     noise: dict[Name, Noise] = {}

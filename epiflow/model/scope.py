@@ -13,6 +13,7 @@ from epiflow.model import algebra
 from epiflow.model.algebra import Mixture, axes_of
 from epiflow.model.calendar import Calendar, written_date
 from epiflow.model.data import Data, strata_of
+from epiflow.model.evaluate import evaluate
 from epiflow.model.expression import (
     RADIUS,
     REDUCTIONS,
@@ -141,9 +142,11 @@ class Scope:
         """A varying expression that can be recorded."""
         return self.strata.spread(self.observables(formula), ()).items[0]
 
-    def observables(self, formula: str | float) -> Values:
+    def observables(
+        self, formula: str | float, instead: Mapping[str, Meaning] | None = None
+    ) -> Values:
         """The same over whichever strata the formula has."""
-        values = elementwise(self._reading({}, formula).read(formula))
+        values = elementwise(self._reading(instead or {}, formula).read(formula))
         _refuse_reductions(values.items)
         self._refuse_unrecordable(values.items)
         return values
@@ -153,7 +156,12 @@ class Scope:
         axes = self.state[name].axes
         if entry.file:
             return Values(axes, decoded(self._data[section][name]))
-        return self.constants(entry.value, axes, "add `over`, or ")
+        inputs: dict[str, Meaning] = {}
+        for used in names(*map(self.reader.parse, texts_in(entry.value))) & self.inputs.keys():
+            values = elementwise(self._meanings[used])
+            first = [float(evaluate(x, {TIME: 0.0})) for x in values.items]
+            inputs[used] = plain(Values.of(values.axes, values.array.shape, first))
+        return self.constants(entry.value, axes, "add `over`, or ", inputs)
 
     def require_positive(self, expression: Expression, subject: str) -> None:
         self.positive.setdefault(expression, subject)

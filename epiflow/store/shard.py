@@ -17,7 +17,7 @@ from typing import Self
 import numpy as np
 
 from epiflow.arrays import Array
-from epiflow.engines import ENGINES
+from epiflow.engines import engine_of
 from epiflow.engines.base import Block, Progress
 from epiflow.engines.task import Task
 from epiflow.errors import newer_format
@@ -74,7 +74,7 @@ class Shard:
 
     def simulate(self, progress: Progress) -> Records:
         """Records with one row per unit."""
-        units, engine = self.keys.view(UNIT), ENGINES[self.task.engine]
+        units, engine = self.keys.view(UNIT), engine_of(self.task)
         blocks = units[["block", "runs"]]
         starts = np.flatnonzero(np.append(True, blocks[1:] != blocks[:-1]))
         records: Records = {}

@@ -10,10 +10,11 @@ from epiflow.engines.survey import Survey
 from epiflow.errors import EpiflowError, unknown
 from epiflow.model.definition import Model
 from epiflow.model.evaluate import evaluating
-from epiflow.model.expression import all_calls
+from epiflow.model.expression import all_calls, names
 from epiflow.model.strata import base_name, dimension_of
 from epiflow.sweep.config import StudyConfig
-from epiflow.sweep.grid import SCENARIO
+from epiflow.sweep.from_fit import FromFit
+from epiflow.sweep.grid import SCENARIO, Grid
 from epiflow.sweep.study import Study
 
 MAX_UNITS = 20_000_000
@@ -28,10 +29,11 @@ _RESERVED = (
 _SUFFIXES = ("_sd", "_se", "_quantile", "_path", "_bin", "_bin_lower", "_bin_upper")
 
 
-def checked_study(config: StudyConfig, model: Model) -> Study:
-    study = Study(config, model)
+def checked_study(config: StudyConfig, model: Model, fit: FromFit | None = None) -> Study:
+    study = Study(config, model, fit=fit)
+    _check_draws(study)
     study.model.check_span(study.task.clock.start + study.task.clock.stop)
-    _check_points(study)
+    check_starts(study.grid, study.model)
     _check_times(study)
     _check_names(study)
     _check_size(study)
@@ -40,9 +42,9 @@ def checked_study(config: StudyConfig, model: Model) -> Study:
     return study
 
 
-def _check_points(study: Study) -> None:
-    grid, system, value_of = study.grid, study.model.system, evaluating(study.grid.values)
-    cure = f"it must be 0 or more, so check the parameters it takes in {study.model.source}"
+def check_starts(grid: Grid, model: Model) -> None:
+    system, value_of = model.system, evaluating(grid.values)
+    cure = f"it must be 0 or more, so check the parameters it takes in {model.source}"
     starts = {name: value_of(x) for name, x in system.initial.items()}
     rounding = 1e-12 * sum(np.abs(np.nan_to_num(x, posinf=0, neginf=0)) for x in starts.values())
     for name, start in starts.items():
@@ -57,9 +59,34 @@ def _check_points(study: Study) -> None:
     for name, expression in system.held.items():
         start = value_of(expression)
         grid.require(np.isfinite(start), start, f"the starting value of {name}", "make it finite")
-    for expression, subject in study.model.scope.positive.items():
+    for expression, subject in model.scope.positive.items():
         value = value_of(expression)
         grid.require(np.isfinite(value) & (value > 0), value, subject, "it must be above 0")
+
+
+def _check_draws(study: Study) -> None:
+    if not study.task.per_run:
+        return
+    if not study.engine.scheme:
+        raise EpiflowError(
+            f"{study.engine_name} follows no single runs to give draws to; use `parameters_from`, "
+            "or another engine",
+            "draws_from",
+        )
+    for name, output in study.task.outputs.items():
+        times = (node.arguments[1] for node in all_calls(output[:2], frozenset({"at"})))
+        levels = (
+            study.thresholds(base_name(name)).values()
+            if base_name(name) in study.config.risk
+            else ()
+        )
+        if drawn := names(*times, *levels) & study.drawn:
+            raise EpiflowError(
+                f"{min(drawn)} is drawn anew for each run, but the time in at() and the threshold "
+                "of a risk are the same for all; fix it under `parameters`, or rewrite "
+                f"{base_name(name)}",
+                "draws_from",
+            )
 
 
 def _check_times(study: Study) -> None:
@@ -142,6 +169,8 @@ def _check_engine(study: Study) -> None:
         pointless = name == "sde" and not task.system.noises
         if gives_all and not pointless and not other.objection(survey):
             break
+    if task.evidence:
+        raise EpiflowError(f"{task.engine} cannot run this study: {reason}")
     raise EpiflowError(
         f"{task.engine} cannot run this study: {reason}. Try `engine: {name}`", "engine"
     )

@@ -21,8 +21,8 @@ _OUTPUTS_ONLY: dict[str, Any] = {
 def comparison_studies(study: Study) -> dict[str, Study]:
     config, grid, found = study.config, study.grid, {}
     if any(risk.factor for risk in config.risk.values()):
-        calm = config.model_copy(update=_OUTPUTS_ONLY | {"engine": "ode"})
-        found["noise_free"] = Study(calm, study.model)
+        calm = config.model_copy(update=_OUTPUTS_ONLY | {"engine": "ode", "replicates": 1})
+        found["noise_free"] = Study(calm, study.model, fit=study.fit.central())
     if config.step_check:
         places = study.checked_points
         swept = {
@@ -38,6 +38,6 @@ def comparison_studies(study: Study) -> dict[str, Study]:
             "time": config.time.model_copy(update={"step": study.task.clock.step}),
         }
         found["half_step"] = Study(
-            config.model_copy(update=_OUTPUTS_ONLY | few), study.model, halved=True
+            config.model_copy(update=_OUTPUTS_ONLY | few), study.model, halved=True, fit=study.fit
         )
     return found

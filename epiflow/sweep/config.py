@@ -39,7 +39,10 @@ MAX_POINTS = 10_000_000
 MAX_SCENARIOS = 1000
 STUDY_NAME = r"\w[\w.+-]{0,79}"
 
+_FIT_KEYS = ("parameters_from", "draws_from", "likelihood_of")
+
 Scale = Literal["linear", "log"]
+Particles = Annotated[Count, Field(ge=2, le=10**7)]
 
 
 class Range(Schema):
@@ -237,8 +240,9 @@ class FigureOptions(Schema):
 class StudyConfig(Schema):
     """One sweep of one model. What is left out comes from the model file."""
 
-    model: str
-    """The name of a built-in model, or the path of a model file."""
+    model: str = ""
+    """The name of a built-in model, or the path of a model file. Required, but for
+    `likelihood_of`."""
     description: Text = ""
     """Kept in the cube."""
     metadata: dict[str, JsonValue] = {}
@@ -255,6 +259,16 @@ class StudyConfig(Schema):
     parameters_from: Text | None = None
     """The name of a fit, or the path of its `.nc` file. Its estimates and fixed values apply,
     unless this study sets or sweeps them."""
+    draws_from: Text | None = None
+    """The same, but each run takes its own draw from the fit's posterior, which is the same at
+    every point and in every scenario."""
+    continue_fit: bool = False
+    """With `draws_from`: runs start at the fit's last report, from its filtered state."""
+    likelihood_of: Text | None = None
+    """The name of a fit. The study takes its model and counts, and has the one output
+    `log_likelihood`. `replicates` counts filters, by default 8."""
+    particles: Particles | None = None
+    """Under `likelihood_of`. By default the fit's, or 4096."""
     grid: dict[Name, Axis] = {}
     """The values of each swept parameter. Every combination is a point."""
     sample: Sample | None = None
@@ -330,6 +344,31 @@ class StudyConfig(Schema):
     @property
     def has_sensitivity(self) -> bool:
         return self.sensitivity or bool(self.sample and self.sample.sensitivity)
+
+    @property
+    def fit_key(self) -> str:
+        """The key that names a fit, if one does."""
+        return next((key for key in _FIT_KEYS if getattr(self, key)), "")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_a_model(cls, data: Any) -> Any:
+        if isinstance(data, Mapping) and not (data.get("model") or data.get("likelihood_of")):
+            cls._known_keys(data)  # type: ignore[operator]
+            raise ValueError("the key `model` is required; add it")
+        return data
+
+    @model_validator(mode="after")
+    def _follows_one_fit(self) -> Self:
+        if sum(bool(getattr(self, key)) for key in _FIT_KEYS) > 1:
+            raise ValueError("give only one of `parameters_from`, `draws_from` and `likelihood_of`")
+        if self.continue_fit and not self.draws_from:
+            raise ValueError("`continue_fit` needs a fit under `draws_from`; name it there")
+        if self.particles and not self.likelihood_of:
+            raise ValueError(
+                "`particles` goes with `likelihood_of`; remove it, or use `replicates`"
+            )
+        return self
 
     @model_validator(mode="after")
     def _has_one_design(self) -> Self:

@@ -8,8 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from epiflow.arrays import Array
-from epiflow.engines import ENGINES
+from epiflow.engines import engine_for
 from epiflow.engines.base import BLOCK, Block, Check
+from epiflow.engines.likelihood.evidence import LOG_LIKELIHOOD
 from epiflow.engines.survey import Survey
 from epiflow.engines.task import Task
 from epiflow.errors import EpiflowError, located
@@ -18,12 +19,14 @@ from epiflow.measures.base import Label
 from epiflow.measures.clock import Clock
 from epiflow.measures.outputs import Output
 from epiflow.measures.precision import Goal
+from epiflow.model import schema
 from epiflow.model.definition import Model
-from epiflow.model.expression import TIME, Expression
+from epiflow.model.expression import TIME, Expression, all_calls
 from epiflow.model.strata import base_name
 from epiflow.sweep import clock_and_measures
 from epiflow.sweep.config import StudyConfig
 from epiflow.sweep.designs import design
+from epiflow.sweep.from_fit import FromFit
 from epiflow.sweep.grid import POINT, known_values
 from epiflow.version import __version__
 
@@ -40,11 +43,14 @@ _ANSWER_CHECKS = {
 
 
 class Study:
-    def __init__(self, config: StudyConfig, model: Model, halved: bool = False) -> None:
-        self.config, self.model = config, model.adapted(config.time, config.settings)
+    def __init__(
+        self, config: StudyConfig, model: Model, halved: bool = False, fit: FromFit | None = None
+    ) -> None:
+        self.fit = fit = fit or FromFit()
+        self.config, self.model = config, fit.model(model, config)
         model, file = self.model, self.model.file
         self.engine_name = config.engine or file.engine or ("sde" if file.noise else "ode")
-        self.engine = ENGINES[self.engine_name]
+        self.engine = engine_for(self.engine_name, fit.table is not None, bool(fit.counts))
         self.replicates = (config.replicates or file.replicates) if self.engine.sampled else 1
         has_noise = bool(file.noise or (self.engine_name == "langevin" and file.transitions))
         self.can_reduce_variance = self.engine.steerable and has_noise
@@ -59,6 +65,8 @@ class Study:
                     model, config.extinction, self.grid, self.time.units
                 )
         written = file.outputs | self.extinction_outputs | config.outputs
+        if fit.counts:
+            written = {LOG_LIKELIHOOD: schema.Output(value=0, description="Log-likelihood")}
         # The strata of each output and series. In a task, each of their groups stands alone.
         self.strata: dict[str, tuple[str, ...]] = {}
         self.all_outputs: dict[str, Output] = {}
@@ -74,7 +82,10 @@ class Study:
             most = max(least, config.max_replicates // BLOCK)
             targets = {x: e for name, e in config.precision.items() for x in self.elements(name)}
             self.goal, self.replicates = Goal(targets, least, most, in_sets), least * BLOCK
-        self.task = replace(self._task(), halved=halved, variance_reduction=in_sets)
+        per_run = fit.per_run(model, self.grid)
+        self.task = replace(
+            self._task(), halved=halved, variance_reduction=in_sets, per_run=per_run
+        )
         self.series = (
             list(dict.fromkeys(map(base_name, self.task.series.expressions)))
             if self.task.series
@@ -119,6 +130,11 @@ class Study:
         """Outputs are kept run by run, so a whole block serves any count. Sums over runs do not."""
         exact = self.task.measures or self.engine.run_by_run or not self.engine.sampled
         return [Block(number, runs if exact else BLOCK) for number, runs in enumerate(self.counts)]
+
+    @property
+    def drawn(self) -> frozenset[str]:
+        """The parameters that differ from run to run."""
+        return self.task.per_run.parameters if self.task.per_run else frozenset()
 
     @property
     def measured(self) -> list[str]:
@@ -195,7 +211,11 @@ class Study:
     def resolved(self) -> dict[str, Any]:
         """A config for this study that leaves nothing to a default, figures apart."""
         grid, task = self.grid, self.task
-        values = {name: x for name, x in sorted(grid.values.items()) if not name.startswith("#")}
+        values = {
+            name: x
+            for name, x in sorted(grid.values.items())
+            if not name.startswith("#") and name not in self.drawn
+        }
         fixed = {name: float(x) for name, x in values.items() if np.ndim(x) == 0}
         typed = {
             self.model.parameter_named(name): x
@@ -231,18 +251,20 @@ class Study:
     def digest(self) -> str:
         """Changes whenever the cube would."""
         code = [__version__, source_digest("measures", "sweep", "collect")]
-        return digest([self.resolved, self.model.text, self.model.data, self.task.key, code])
+        told = [*self.fit.notes, *self.fit.warnings]
+        return digest([self.resolved, self.model.text, self.model.data, self.task.key, code, *told])
 
     def to_request(self) -> dict[str, Any]:
         """All that a job needs to rebuild this study, without reading any of the user's files."""
         config = self.config.model_dump(mode="json", exclude_unset=True)
         model = self.model
-        return {"config": config, "source": model.source, "text": model.text, "data": model.data}
+        files = {"source": model.source, "text": model.text, "data": model.data}
+        return {"config": config, "fit": self.fit.to_json(), **files}
 
     @classmethod
     def from_request(cls, data: dict[str, Any]) -> Self:
         model = Model.from_text(data["text"], data["source"], data.get("data", ""))
-        return cls(StudyConfig.check(data["config"]), model)
+        return cls(StudyConfig.check(data["config"]), model, fit=FromFit.from_json(data["fit"]))
 
     def _task(self) -> Task:
         config, model, engine = self.config, self.model, self.engine
@@ -259,6 +281,11 @@ class Study:
                 outputs={},
                 quantiles=self.quantiles if engine.distributions else (),
             )
+        if counts := self.fit.counts:
+            evidence = counts.evidence(model, config.particles or 0)
+            # To the last bit as the fit has it.
+            clock = replace(task.clock, stop=float(evidence.reports[:, 1].max()), burn_in=0.0)
+            return replace(task, clock=clock, outputs=self.all_outputs, evidence=evidence)
         longest = math.inf
         if engine.longest_step and not self.time.step:
             # From the values that the study does not vary, so that a new point changes no other.
@@ -268,6 +295,9 @@ class Study:
         beyond = {
             base_name(name) for name, x in self.all_outputs.items() if not engine.gives(x, task)
         }
+        if config.continue_fit:
+            asked_for = {*config.outputs, *config.risk, *config.precision}
+            beyond |= {base_name(x) for x in self.all_outputs if self._looks_back(x)} - asked_for
         outputs = {name: x for name, x in self.all_outputs.items() if base_name(name) not in beyond}
         task = self._with_measures(replace(task, outputs=outputs), longest)
         with located("mesh"):
@@ -276,6 +306,11 @@ class Study:
                 if engine.meshed
                 else task
             )
+
+    def _looks_back(self, name: str) -> bool:
+        """Whether an output needs a time before the start."""
+        looks = all_calls(self.all_outputs[name][:2], frozenset({"at"}))
+        return any((self.grid.evaluate(node.arguments[1]) < 0).any() for node in looks)
 
     def _clock(self, sampling: bool, longest_step: float = math.inf) -> Clock:
         calendar = self.model.scope.calendar

@@ -3,14 +3,12 @@
 import difflib
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from epiflow.errors import EpiflowError, located, unknown
 from epiflow.figures.catalogue import check_figures
@@ -18,8 +16,9 @@ from epiflow.files import find_file
 from epiflow.formats.commas import TightList
 from epiflow.formats.yaml_file import parse_yaml, read_text, scalar
 from epiflow.inference.config import FitConfig
+from epiflow.inference.fitted import foreseen, read_fitted
 from epiflow.inference.problem import Problem
-from epiflow.inference.transfer import Fitted, read_fitted, with_fitted
+from epiflow.inference.transfer import following, held_at_estimates, judged
 from epiflow.model.definition import Model
 from epiflow.model.slips import curly_quotes_explained
 from epiflow.papers.catalogue import check_paper_figure
@@ -34,28 +33,31 @@ from epiflow.workflow.schema import Config
 DEFAULT_CONFIG = Path("config/config.yaml")
 
 
+class Waiting(NamedTuple):
+    """A study whose fit has yet to run. Until then it stands at the middle of the fit's ranges."""
+
+    parameters_from: str  # the fit, under the name that older rules read
+    model: Model
+    config: StudyConfig
+
+
 @dataclass
 class Sweep:
     source: str
     config: Config
     place: Place = Path
+    folders: Sequence[Path] = (Path(),)
     fits: dict[str, Problem] = field(default_factory=dict)
     studies: dict[str, Study] = field(default_factory=dict)
-    # Studies whose fit has yet to run. Until then they stand at the middle of its ranges.
-    waiting: dict[str, StudyConfig] = field(default_factory=dict)
+    waiting: dict[str, Waiting] = field(default_factory=dict)
 
     def add_study(self, name: str, model: Model, config: StudyConfig) -> None:
-        if fit := self.fits.get(config.parameters_from or ""):
-            fitted = read_fitted(self.place(STORED_FIT.format(digest=fit.digest)))
-            if fitted is None:
-                self.waiting[name] = config
-                middles = {x: float(np.mean(ends)) for x, ends in fit.config.estimate.items()}
-                fitted = Fitted(
-                    fit.config.parameters | middles, fit.model.file.time.units if fit.model else ""
-                )
-            config = with_fitted(config, model, fitted)
         with located("studies", name, source=self.source):
-            study = self.studies[name] = checked_study(config, model)
+            if (source := config.fit_key and getattr(config, config.fit_key)) in self.fits:
+                study = self._from_own_fit(name, source, model, config)
+            else:
+                study = study_of(config, model, self.folders, self.fits)
+            self.studies[name] = study
             with located("figures"):
                 check_figures(study)
             with located("figures", "paper"):
@@ -63,8 +65,41 @@ class Sweep:
                     check_paper_figure(figure, study)
 
     def resume(self, name: str) -> None:
-        """Give a waiting study the values of its fit, which has now run."""
-        self.add_study(name, self.studies[name].model, self.waiting.pop(name))
+        """Give a waiting study the results of its fit, which has now run."""
+        self.add_study(name, *self.waiting.pop(name)[1:])
+
+    def _from_own_fit(self, name: str, source: str, model: Model, config: StudyConfig) -> Study:
+        if config.draws_from:
+            source = self._posterior_of(source)
+        problem, fitted = self.fits[source], None
+        if (
+            not config.likelihood_of
+            or held_at_estimates(config, problem)
+            or problem.config.synthetic
+        ):
+            stored = self.place(STORED_FIT.format(digest=problem.digest))
+            if not (fitted := read_fitted(stored, whole=bool(config.draws_from))):
+                self.waiting[name] = Waiting(source, model, config)
+        fitted = fitted or foreseen(problem)
+        if config.likelihood_of:
+            config, fit = judged(config, problem, fitted)
+        else:
+            config, fit = following(config, model, fitted)
+        return checked_study(config, model, fit)
+
+    def _posterior_of(self, name: str) -> str:
+        """A maximum has no draws, so the same fit is made once more as a posterior."""
+        config = self.fits[name].config
+        if config.is_posterior or not config.estimate:
+            return name
+        name += ".posterior"
+        while name.casefold() in map(str.casefold, self.config.fits):
+            name += "_"
+        if name not in self.fits:
+            self.fits[name] = load_fit(
+                config.model_copy(update={"method": "posterior"}), self.folders
+            )
+        return name
 
 
 def load_sweep(
@@ -97,7 +132,7 @@ def _sweep(data: Any, source: str, files: Sequence[Path], place: Place) -> Sweep
     with located(source=source), curly_quotes_explained(data):
         if isinstance(data, Mapping) and "compartments" in data:
             raise EpiflowError("this is a model file; name it under `model` in a study of a config")
-        sweep = Sweep(source, Config.check(data), place)
+        sweep = Sweep(source, Config.check(data), place, folders)
         _check_file_names([*sweep.config.fits, *sweep.config.studies])
         for name, fit in sweep.config.fits.items():
             with located("fits", name):
@@ -128,23 +163,40 @@ def with_its_files(
     config: StudyConfig, folders: Sequence[Path], fits: Mapping[str, Problem]
 ) -> tuple[Model, StudyConfig]:
     """The study's model, and its config with the contents of any other file that it names."""
-    with located("model"):
-        model = load_model(config.model, folders)
+    if config.likelihood_of:
+        with located("likelihood_of"):
+            if config.likelihood_of not in fits:
+                raise EpiflowError(unknown("fit", config.likelihood_of, fits))
+            if not (own := fits[config.likelihood_of].model):
+                raise EpiflowError("a cycle has no model to vary; name another fit")
+        added = own.amendments.parameters if own.amendments else ()
+        model = Model.from_text(own.text, own.source, own.data).amended(added)
+    else:
+        with located("model"):
+            model = load_model(config.model, folders)
     if isinstance(config.points, str):
         with located("points"):
             columns, labels = read_points(find_file(config.points, folders, "table"), model)
         config = config.model_copy(update={"points": columns})
         if labels:
             config = config.model_copy(update={"point_labels": labels | config.point_labels})
-    if config.parameters_from and config.parameters_from not in fits:
-        with located("parameters_from"):
-            if not config.parameters_from.endswith(".nc"):
-                raise EpiflowError(unknown("fit", config.parameters_from, fits))
-            fitted = read_fitted(find_file(config.parameters_from, folders, "fit"))
-            if fitted is None:
-                raise EpiflowError("this file holds no fit; name one from results/fits")
-        config = with_fitted(config, model, fitted)
     return model, config
+
+
+def study_of(
+    config: StudyConfig, model: Model, folders: Sequence[Path], others: Collection[str] = ()
+) -> Study:
+    """Of a study that names no fit, or the file of one. `others` are fits that it could name."""
+    if not config.fit_key:
+        return checked_study(config, model)
+    with located(config.fit_key):
+        if not (source := getattr(config, config.fit_key)).endswith(".nc"):
+            raise EpiflowError(unknown("fit", source, others))
+        fitted = read_fitted(find_file(source, folders, "fit"), whole=bool(config.draws_from))
+        if fitted is None:
+            raise EpiflowError("this file holds no fit; name one from results/fits")
+    config, fit = following(config, model, fitted)
+    return checked_study(config, model, fit)
 
 
 def _shortened(path: Path) -> Path:

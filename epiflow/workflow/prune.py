@@ -7,17 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
+from epiflow.inference.parts import parts_of
+from epiflow.inference.problem import Problem
 from epiflow.store.folder import Index, Store
 from epiflow.store.shard import DamagedShardError, Shard
 from epiflow.store.units import unit_keys
 from epiflow.sweep.comparisons import comparison_studies
 from epiflow.sweep.study import Study
-from epiflow.workflow.paths import REQUESTS, SHARD, SHARD_LOG, STORE
+from epiflow.workflow.paths import FIT_PART, FIT_PART_LOG, REQUESTS, SHARD, SHARD_LOG, STORE
 
 _RESULTS = Path(STORE).parent
 
 
-def unneeded_files(studies: Iterable[Study]) -> dict[str, list[Path]]:
+def unneeded_files(studies: Iterable[Study], fits: Iterable[Problem]) -> dict[str, list[Path]]:
     """By kind. A shard stays whole if any of its units is needed."""
     by_task = defaultdict(list)
     for study in studies:
@@ -25,7 +27,10 @@ def unneeded_files(studies: Iterable[Study]) -> dict[str, list[Path]]:
             by_task[part.task.key].append(part)
     needed = {path for group in by_task.values() for path in _needed_shards(group)}
     logs = {Path(SHARD_LOG.format(task=x.parent.name, shard=x.stem)) for x in needed}
+    parts = {part.key for fit in fits for part in parts_of(fit)}
     return {
+        "parts of fits": [x for x in _matching(FIT_PART) if x.stem not in parts],
+        "logs of parts": [x for x in _matching(FIT_PART_LOG) if x.stem not in parts],
         "shards": [path for path in _matching(SHARD) if path not in needed],
         "logs of shards": [path for path in _matching(SHARD_LOG) if path not in logs],
         "files left by interrupted runs": [
@@ -60,4 +65,6 @@ def _needed_shards(studies: list[Study]) -> Iterator[Path]:
 
 def _matching(pattern: str) -> list[Path]:
     hexadecimal = "[0-9a-f]" * 32
-    return sorted(Path().glob(pattern.format(task=hexadecimal, shard=hexadecimal)))
+    return sorted(
+        Path().glob(pattern.format(task=hexadecimal, shard=hexadecimal, part=hexadecimal))
+    )

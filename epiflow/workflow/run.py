@@ -21,6 +21,7 @@ from epiflow.files import write_json
 from epiflow.store.plan import Job
 from epiflow.workflow import captions, paths, warm
 from epiflow.workflow.config import DEFAULT_CONFIG, load_sweep, module_sweep
+from epiflow.workflow.fit_jobs import LEAST_RESOURCES, FitJob, fit_jobs
 from epiflow.workflow.host import Host
 from epiflow.workflow.lock import hold_until_exit
 from epiflow.workflow.sacct import recognise_cancelled_jobs
@@ -30,12 +31,13 @@ from epiflow.workflow.terminal import Work, terminal_of
 Wildcards: TypeAlias = Any
 
 _NO_NAME = "(?!)"
-_FIT_RESOURCES = {"mem_mb": 2000, "runtime": 30}
 # Rough seconds of each kind of job, beside its simulations.
-_START, _COLLECT, _DRAW, _ESTIMATE = 1.5, 1.5, 4.0, 10.0
+_START, _COLLECT, _DRAW = 1.5, 1.5, 4.0
 _JOBS_WORTH_WARMING = 8
 # By shard. Shared, since each `use rule` of a module reads the rules anew.
 _JOBS: dict[str, Job] = {}
+# Likewise by a fit's digest, or by the key of a part.
+_FIT_JOBS: dict[str, FitJob] = {}
 
 
 @contextmanager
@@ -90,7 +92,9 @@ class Run:
 
     def targets(self, _: Wildcards) -> list[str]:
         host = self._host
-        return [*map(host.prefixed, self._status.targets())] if host.is_main_process else []
+        if not host.is_main_process:
+            return []
+        return [*map(host.prefixed, [*self._status.targets(), *self._status.fit_figures()])]
 
     @plain_errors()
     def shards_to_collect(self, wildcards: Wildcards) -> list[str]:
@@ -98,8 +102,8 @@ class Run:
         self._asked_for["study"][name] = None
         made = [x.format(study=name) for x in (paths.CUBE, paths.TABLE, paths.PAGE)]
         exemption = self._decide(status.cube_outdated(name), Work(_COLLECT), *made)
-        if (waiting := self._sweep.waiting.get(name)) and (fit := waiting.parameters_from):
-            self._estimates(fit)
+        if waiting := self._sweep.waiting.get(name):
+            self._estimates(fit := waiting.parameters_from)
             self._checkpoints.estimate.get(digest=self._sweep.fits[fit].digest)
             status.resume(name)
         return [*map(self._shard, status.jobs(name)), *exemption]
@@ -119,6 +123,19 @@ class Run:
         shown = paths.FIT.format(fit=name)
         made = [shown.removesuffix("nc") + suffix for suffix in ("nc", "pdf", "png")]
         return [*self._estimates(name), *self._decide(outdated, Work(_DRAW), *made)]
+
+    @plain_errors()
+    def fit_to_draw(self, wildcards: Wildcards) -> list[str]:
+        name = wildcards.fit
+        outdated = self._status.fit_figures_outdated(name) or name in self._to_estimate
+        folder = paths.FIT_FIGURES.format(fit=name)
+        return [*self._estimates(name), *self._decide(outdated, Work(_DRAW), folder)]
+
+    @plain_errors()
+    def parts_needed(self, wildcards: Wildcards) -> list[str]:
+        """By a part of a fit, or by the fit itself. Only what the store lacks is an input."""
+        task = _FIT_JOBS.get(wildcards.get("part") or wildcards.get("digest"))
+        return [self._part(key) for key in task.needs] if task else []
 
     @plain_errors()
     def cubes_to_judge(self, _: Wildcards) -> list[str]:
@@ -146,8 +163,9 @@ class Run:
         def amount(wildcards: Wildcards, attempt: int) -> int:
             if not self._host.is_main_process:
                 return 1
-            job = _JOBS.get(wildcards.get("shard"))
-            return (job.resources if job else _FIT_RESOURCES)[resource] * 2 ** (attempt - 1)
+            [name] = (wildcards[x] for x in ("shard", "part", "digest") if wildcards.get(x))
+            job = _JOBS.get(name) or _FIT_JOBS.get(name)
+            return (job.resources if job else LEAST_RESOURCES)[resource] * 2 ** (attempt - 1)
 
         return amount
 
@@ -155,7 +173,8 @@ class Run:
         return lambda wildcards: captions.summary(Path(self.path(pattern)(wildcards)))
 
     def figure_captions(self, wildcards: Wildcards) -> dict[str, str]:
-        return captions.figure_captions(Path(self.path(paths.FIGURES)(wildcards)))
+        folder = paths.FIT_FIGURES if wildcards.get("fit") else paths.FIGURES
+        return captions.figure_captions(Path(self.path(folder)(wildcards)))
 
     @cached_property
     @plain_errors()
@@ -200,10 +219,20 @@ class Run:
         if name not in self._to_estimate:
             return []
         fit, stored = self._sweep.fits[name], self._status.stored_fit(name)
-        self._decide(True, Work(_ESTIMATE, is_fit=True), stored)
+        if fit.digest not in _FIT_JOBS:
+            missing = self._status.missing_parts(name, self._host.is_forced("epiflow_fit_part"))
+            _FIT_JOBS.update(fit_jobs(fit, missing) | _FIT_JOBS)
+        self._decide(True, Work(_START + _FIT_JOBS[fit.digest].seconds, is_fit=True), stored)
         path = self._host.place(paths.FIT_REQUEST.format(digest=fit.digest))
         self._request(path, lambda: write_json(path, fit.to_request()), self._host.place(stored))
         return [stored]
+
+    def _part(self, key: str) -> str:
+        job, part = _FIT_JOBS[key], paths.FIT_PART.format(part=key)
+        self._decide(True, Work(_START + job.seconds, is_fit=True), part)
+        path = self._host.place(paths.PART_REQUEST.format(part=key))
+        self._request(path, lambda: write_json(path, job.fit.to_request()), self._host.place(part))
+        return part
 
     def _request(self, path: Path, write: Callable[[], None], result: Path | None = None) -> None:
         if self._host.runs_jobs and path not in self._requests:

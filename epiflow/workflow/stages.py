@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING
 from epiflow.errors import EpiflowError
 from epiflow.files import atomic, read_json
 from epiflow.workflow import warm
+from epiflow.workflow.paths import FIT_PARTS
 
 if TYPE_CHECKING:
     from epiflow.sweep.study import Study
@@ -60,14 +61,36 @@ def draw(request: Path, cube: Path, folder: Path) -> None:
     logger.info("drew %s", ", ".join(drawn) or "nothing")
 
 
-def estimate(request: Path, destination: Path) -> None:
-    from epiflow.formats.netcdf import atomic_netcdf
+def estimate_part(request: Path, destination: Path) -> None:
+    from epiflow.inference.part_work import Workshop
+    from epiflow.inference.parts import parts_of
     from epiflow.inference.problem import Problem
-    from epiflow.inference.solve import solve
 
-    result = solve(Problem.from_request(read_json(request)))
-    with atomic_netcdf(destination) as scratch:
-        result.to_netcdf(scratch, engine="netcdf4")
+    problem = Problem.from_request(read_json(request))
+    parts = {part.key: part for part in parts_of(problem)}
+    if destination.stem not in parts:
+        raise EpiflowError("epiflow has changed since this job was planned; run again")
+    Workshop(problem, destination.parent).get(parts[destination.stem], anew=True)
+
+
+def estimate(request: Path, destination: Path) -> None:
+    from epiflow.inference.problem import Problem
+    from epiflow.inference.solve import solve, write_fit
+
+    parts = destination.with_name(Path(FIT_PARTS).name)
+    write_fit(solve(Problem.from_request(read_json(request)), parts), destination)
+
+
+def draw_fit(stored: Path, folder: Path) -> None:
+    import xarray
+
+    from epiflow.figures.catalogue import fit_figures_digest
+    from epiflow.figures.sampled_fits import further_figures
+    from epiflow.figures.saving import save_all
+
+    result = xarray.load_dataset(stored, decode_timedelta=False)
+    drawn = save_all(further_figures(result), folder, fit_figures_digest(result.attrs["digest"]))
+    logger.info("drew %s", ", ".join(drawn))
 
 
 def fit(stored: Path, destination: Path) -> None:

@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from epiflow.figures.catalogue import figures_digest, recorded_digest
+from epiflow.figures.catalogue import figures_digest, fit_figures_digest, recorded_digest
 from epiflow.files import digest, source_digest
 from epiflow.formats.netcdf import cube_attributes, remarks
-from epiflow.inference.transfer import read_fitted
+from epiflow.inference.fitted import read_fitted
+from epiflow.inference.parts import Part, parts_of
 from epiflow.store.folder import Store
 from epiflow.store.plan import CLUSTER_SHARD_SECONDS, LOCAL_SHARD_SECONDS, Job, Planner, StudyPlan
 from epiflow.workflow import paths
@@ -99,6 +100,23 @@ class Status:
 
     def is_estimated(self, fit: str) -> bool:
         return read_fitted(self._place(self.stored_fit(fit))) is not None
+
+    def missing_parts(self, fit: str, anew: bool = False) -> list[Part]:
+        """Those that must be computed for this fit, each after those that it needs."""
+        return [
+            part
+            for part in parts_of(self.sweep.fits[fit])
+            if anew or not self._place(paths.FIT_PART.format(part=part.key)).exists()
+        ]
+
+    def fit_figures(self) -> list[str]:
+        """The folders of the fits that have more to show than one figure."""
+        fits = self.sweep.fits
+        return [paths.FIT_FIGURES.format(fit=name) for name in fits if not fits[name].is_classical]
+
+    def fit_figures_outdated(self, fit: str) -> bool:
+        wanted = fit_figures_digest(self.sweep.fits[fit].digest)
+        return recorded_digest(self._place(paths.FIT_FIGURES.format(fit=fit))) != wanted
 
     def fit_outdated(self, fit: str) -> bool:
         shown = self._place(paths.FIT.format(fit=fit))

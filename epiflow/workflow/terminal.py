@@ -126,9 +126,9 @@ class Terminal:
         work = f"an estimated {duration(simulating)} of CPU" if simulating else "nothing"
         if not all(self._ours[output].is_known for output in self._due):
             work = "an unknown amount of CPU time"
-        has_fits = any(self._ours[output].is_fit for output in self._due)
-        later = ", besides any study that waits for a fit" * has_fits
-        print(f"Plan: {work} to simulate{later}.", file=sys.stderr)
+        fitting = sum(self._ours[x].seconds for x in self._due if self._ours[x].is_fit)
+        later = f" and about {duration(fitting)} to fit, besides any study that waits for that"
+        print(f"Plan: {work} to simulate{later * bool(fitting)}.", file=sys.stderr)
         self._meter = Meter()
         threading.Thread(target=self._keep_showing, daemon=True).start()
 

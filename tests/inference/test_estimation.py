@@ -3,11 +3,12 @@ import pytest
 from scipy import stats
 
 from epiflow import EpiflowError
+from epiflow.engines.likelihood.distributions import LIKELIHOODS
 from epiflow.inference.config import FitConfig
 from epiflow.inference.estimation import Estimator
-from epiflow.inference.likelihoods import LIKELIHOODS
+from epiflow.inference.fitted import Fitted
 from epiflow.inference.solve import solve
-from epiflow.inference.transfer import Fitted, with_fitted
+from epiflow.inference.transfer import with_fitted
 from epiflow.papers.models import load_model
 from epiflow.sweep.config import StudyConfig
 from epiflow.workflow.config import load_fit

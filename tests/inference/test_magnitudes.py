@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from epiflow.engines.likelihood.distributions import LIKELIHOODS
 from epiflow.inference import magnitudes
 from epiflow.inference.config import FitConfig
 from epiflow.inference.diagnosis import doubts
 from epiflow.inference.estimation import Estimator
-from epiflow.inference.likelihoods import LIKELIHOODS
 from epiflow.inference.solve import solve
 from epiflow.workflow import paths
 from epiflow.workflow.config import load_fit, module_sweep

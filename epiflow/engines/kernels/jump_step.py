@@ -1,6 +1,7 @@
 """One step of a block of runs, a transition at a time. The runs of a pack jump together."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from epiflow.compiler import (
     scratch,
     select,
     traced,
-    vector,
 )
 from epiflow.engines.kernels.event_formulas import Stretch
 from epiflow.engines.kernels.events import bisected, fire
@@ -32,14 +32,28 @@ SIGMAS = 8.0
 MOST_DRAWN = 32
 
 
+class _Span(NamedTuple):
+    """What a step does to each Ornstein–Uhlenbeck noise."""
+
+    taus: Vector
+    decay: Vector
+    kick: Vector
+    # How far the bridge's mean can shrink toward 0, and how far it may stray from its mean.
+    shrink: Vector
+    stray: Vector
+
+
 class JumpSteps(Steps):
     @traced
     def take(self, point: Point, normals: Memory, start: float, end: float, inspect: bool) -> None:
         model = self.model
-        taus, during = model.correlation_times(point.fixed), model.during(start, end, point.fixed)
-        reach = _advance_noise_ends(model, point.work, normals, taus, end - start)
+        during = model.during(start, end, point.fixed)
+        spans = model.correlation_times.derived(point.fixed, lambda x: _span(abs(x), end - start))
         for first in range(0, model.lanes, model.width):
-            self._take_events(point, first, start, end, taus, reach, during)
+            runs = point.work.packs(first)
+            span = spans(runs)
+            _advance_noise_ends(model, runs, normals.packs(first), span)
+            self._take_events(point, first, start, end, span, during)
 
     @traced
     def _take_events(
@@ -48,11 +62,11 @@ class JumpSteps(Steps):
         first: int,
         start: float,
         end: float,
-        taus: Vector,
-        reach: tuple[Vector, Vector],
+        span: _Span,
         during: Moment,
     ) -> None:
         model, runs, midpoint = self.model, point.work.packs(first), 0.5 * (start + end)
+        taus, reach = span.taus, (span.shrink, span.stray)
         x, noise = (values.copy() for values in model.load(runs))
         noise_end = runs[model.variables : model.rows.peaks].read()
         low, high = (
@@ -171,26 +185,25 @@ def _undo(
     new[:] = each(lambda old, moved: select(failed, math.nan, select(blocked, old, moved)), x, new)
 
 
-@traced
-def _advance_noise_ends(
-    model: Model, work: Memory, normals: Memory, taus: Vector, duration: float
-) -> tuple[Vector, Vector]:
-    """Draw each noise at the end of the step, and keep its value at the start in the means' rows.
-
-    Returns how far the bridge's mean can shrink toward 0, and how far it may stray from its mean.
-    """
+def _span(taus: Vector, duration: float) -> _Span:
     spans = each(np.divide, duration, taus)
-    for noise in indices(0, model.coloured):
-        (decay, kick, *_), acts = ornstein_uhlenbeck(spans[noise]), taus[noise] != 0
-        for first in range(0, model.lanes, model.width):
-            runs, z = work.packs(first), normals.packs(first)[2 * noise]
-            old = runs[model.variables + noise]
-            runs[model.rows.means + noise] = acts * old
-            runs[model.variables + noise] = acts * (decay * old + kick * z)
-    shrink = each(lambda span: 2 / (np.exp(span / 2) + np.exp(-span / 2)), spans)
-    return shrink, vector(
-        taus.size, lambda i: (taus[i] != 0) * SIGMAS * np.sqrt(np.tanh(spans[i] / 2))
+    return _Span(
+        taus,
+        each(lambda span: ornstein_uhlenbeck(span)[0], spans),
+        each(lambda span: ornstein_uhlenbeck(span)[1], spans),
+        each(lambda span: 2 / (np.exp(span / 2) + np.exp(-span / 2)), spans),
+        each(lambda tau, span: (tau != 0) * SIGMAS * np.sqrt(np.tanh(span / 2)), taus, spans),
     )
+
+
+@traced
+def _advance_noise_ends(model: Model, runs: Memory, normals: Memory, span: _Span) -> None:
+    """Draw each noise at the end of the step, and keep its first value in the means' rows."""
+    for noise in indices(0, model.coloured):
+        old, acts = runs[model.variables + noise], span.taus[noise] != 0
+        runs[model.rows.means + noise] = acts * old
+        new = span.decay[noise] * old + span.kick[noise] * normals[2 * noise]
+        runs[model.variables + noise] = acts * new
 
 
 def _lowest(early: float, late: float, shrink: float, stray: float) -> float:

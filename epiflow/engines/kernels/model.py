@@ -1,8 +1,9 @@
 """What every kernel knows of a model: its sizes, its rows in the work space, and its formulas."""
 
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from epiflow.compiler import (
     Memory,
@@ -22,12 +23,14 @@ from epiflow.compiler.programs import Program
 from epiflow.engines.equations import FIXED, TIMED, Equations
 from epiflow.engines.kernels.event_formulas import EventFormulas
 from epiflow.engines.work_space import Dynamics, Scheme
-from epiflow.model.expression import names
+from epiflow.model.expression import Expression, names
 from epiflow.model.timing import switches
 
 # Lanes of a block's memo: its fastest rate of change in occupied compartments, and in any; and
 # whether an event has fired since those were found.
 FASTEST, FASTEST_ANYWHERE, STALE = 0, 1, 2
+
+_T = TypeVar("_T")
 
 
 class Point(NamedTuple):
@@ -46,6 +49,27 @@ class Moment(NamedTuple):
     timed: Vector
 
 
+class NoiseSettings:
+    """One number for each noise of a kind: the point's, or else each run's own."""
+
+    def __init__(
+        self, settings: Mapping[str, Expression], equations: Equations, fixed: Stage
+    ) -> None:
+        formulas, variables = list(settings.values()), equations.dynamics.variables
+        self._rows = None
+        if formulas and formulas[0] in variables:
+            first = variables.index(formulas[0])
+            self._rows, formulas = slice(first, first + len(formulas)), []
+        self._shared = Program(equations.terms(formulas), [fixed])
+
+    def derived(self, fixed: Vector, derive: Callable[..., _T]) -> Callable[[Memory], _T]:
+        """What `derive` makes of them for a pack of runs. If they are shared, it is done now."""
+        if rows := self._rows:
+            return lambda runs: derive(runs[rows])
+        shared = derive(self._shared(fixed=fixed))
+        return lambda runs: shared
+
+
 class Model:
     def __init__(self, dynamics: Dynamics, scheme: Scheme) -> None:
         self.dynamics, self.scheme, self.lanes = dynamics, scheme, scheme.lanes
@@ -59,7 +83,7 @@ class Model:
         self.peaks, self.first_times = len(dynamics.peaks), len(dynamics.first_times)
         self.rows = dynamics.row_numbers
 
-        equations = Equations(dynamics)
+        self.equations = equations = Equations(dynamics)
         self.changes, self.gains = Sparse(equations.changes), Sparse(equations.gains)
         gauges = dynamics.thresholds
         self.opens_flow = Table([i == 0 for of_flow in gauges for i in range(len(of_flow))])
@@ -81,8 +105,8 @@ class Model:
         slopes = [] if scheme.counts else [*equations.drift_slopes(), *equations.noise_slopes()]
         self._slopes = Program(slopes + (equations.losses_per_head() if self.kicks else []), stages)
         self._switches = Program(equations.terms(jumps, in_step=False), [fixed])
-        self._taus = Program(equations.terms(dynamics.correlation_times.values()), [fixed])
-        self._strengths = Program(equations.terms(dynamics.gamma.values()), [fixed])
+        self.correlation_times = NoiseSettings(dynamics.correlation_times, equations, fixed)
+        self.gamma_strengths = NoiseSettings(dynamics.gamma, equations, fixed)
         self.events = EventFormulas(equations, fixed)
         self._timed, self._spanned = Program(timed.terms, [fixed]), Program(spanned.terms, [fixed])
         self._fixed = Program(fixed.terms)
@@ -138,12 +162,6 @@ class Model:
     def switches(self, t: float, fixed: Vector) -> Vector:
         """Values that change whenever a rate jumps in time."""
         return self._switches(times=listed([t]), fixed=fixed)
-
-    def correlation_times(self, fixed: Vector) -> Vector:
-        return abs(self._taus(fixed=fixed))
-
-    def gamma_strengths(self, fixed: Vector) -> Vector:
-        return self._strengths(fixed=fixed)
 
     def rates(self, x: Vector, noise: Vector, now: Moment) -> Vector:
         """Each flow's, in Stratonovich form."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epiflow.compiler import Memory, indices, pack_width, subroutine, traced
+from epiflow.compiler import Memory, indices, pack_width, select, subroutine, traced
 from epiflow.compiler.values import unknown
 from epiflow.engines.base import BLOCK
 from epiflow.engines.kernels.model import Model, Point
@@ -56,10 +56,12 @@ def _packs(normals: Memory) -> Memory:
 
 @traced
 def begin(model: Model, work: Memory, normals: Memory) -> None:
-    """Start each Ornstein–Uhlenbeck noise in its stationary distribution."""
+    """Start each Ornstein–Uhlenbeck noise in its stationary distribution, unless it has a value."""
     for noise in indices(0, model.coloured):
         for first in range(0, BLOCK, pack_width()):
-            work.packs(first)[model.variables + noise] = normals.packs(first)[2 * noise]
+            runs, z = work.packs(first), normals.packs(first)[2 * noise]
+            given = runs[model.variables + noise]
+            runs[model.variables + noise] = select(given == given, given, z)
 
 
 @traced
@@ -79,11 +81,14 @@ def ornstein_uhlenbeck(x: float) -> tuple[float, ...]:
 @traced
 def advance_noise(model: Model, point: Point, normals: Memory, start: float, end: float) -> None:
     """An Ornstein–Uhlenbeck noise takes two normals: for its new value and for its mean."""
-    taus, means, duration = model.correlation_times(point.fixed), model.rows.means, end - start
+    means, duration = model.rows.means, end - start
     for noise in indices(0, model.coloured):
-        decay, kick, a, b, c = ornstein_uhlenbeck(duration / taus[noise])
+        weights = model.correlation_times.derived(
+            point.fixed, lambda taus, i=noise: ornstein_uhlenbeck(duration / abs(taus[i]))
+        )
         for first in range(0, BLOCK, pack_width()):
             runs, z = point.work.packs(first), normals.packs(first)[2 * noise :]
+            decay, kick, a, b, c = weights(runs)
             old, z1, z2 = runs[model.variables + noise], z[0], z[1]
             runs[model.variables + noise] = decay * old + kick * z1
             runs[means + noise] = a * old + b * z1 + c * z2
@@ -93,14 +98,13 @@ def advance_noise(model: Model, point: Point, normals: Memory, start: float, end
             for first in range(0, BLOCK, pack_width()):
                 z = normals.packs(first)[model.coloured + noise]
                 point.work.packs(first)[means + noise] = scale * z
-    strengths = model.gamma_strengths(point.fixed)
-    for i in indices(0, strengths.size):
-        noise, shape = (
-            model.coloured + len(model.dynamics.white) + i,
-            duration / (strengths[i] * strengths[i]),
+    for i in indices(0, len(model.dynamics.gamma)):
+        noise = model.coloured + len(model.dynamics.white) + i
+        shape = model.gamma_strengths.derived(
+            point.fixed, lambda sigmas, i=i: duration / (sigmas[i] * sigmas[i])
         )
         for first in range(0, BLOCK, pack_width()):
-            z, run = normals.packs(first)[model.coloured + noise], point.block * BLOCK + first
-            point.work.packs(first)[means + noise] = gamma_less_mean(
-                shape, z, point.seed, run, start, unknown(i)
+            runs, z = point.work.packs(first), normals.packs(first)[model.coloured + noise]
+            runs[means + noise] = gamma_less_mean(
+                shape(runs), z, point.seed, point.block * BLOCK + first, start, unknown(i)
             )

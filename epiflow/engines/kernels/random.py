@@ -69,7 +69,7 @@ def gamma_less_mean(
 
     By Marsaglia and Tsang's exact method (2000). Its first candidate is the normal `z`."""
     found = like(z, 0.0)
-    if not shape < 1e24:
+    if not anywhere(shape < 1e24):
         return found
     key, place, runs = (
         seed + (channel + 1) * _GOLDEN,
@@ -80,9 +80,9 @@ def gamma_less_mean(
     test, spare = philox(key, runs, place)
     # Below 1, the shape is raised by 1 and the variate shrunk to make up for it.
     scale = like(z, d / shape)
-    if shape < 1:
-        scale *= np.exp(plain_log(uniform(spare)) / shape)
-    wanted, attempt = z == z, 0
+    if anywhere(shape < 1):
+        scale *= select(shape < 1, np.exp(plain_log(uniform(spare)) / shape), 1.0)
+    wanted, attempt = (z == z) & (shape < 1e24), 0
     while True:
         w = z * (1 / np.sqrt(9 * d))
         bound = 0.5 * z * z + d * (3 * (np.log1p(w) - w) - w * w * (3 + w))

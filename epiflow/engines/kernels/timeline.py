@@ -19,7 +19,7 @@ MOST_PIECES = 4000  # the place of a random number has 12 bits for them
 INSPECT_EVERY = 8
 
 
-class _Itinerary(NamedTuple):
+class Itinerary(NamedTuple):
     """Where one point's steps must end."""
 
     stops: Memory
@@ -53,10 +53,7 @@ def advance(
         if channels:
             noise.draw(draws[0], owed, stream, unknown(-1), total)
         for i in range(works.size):
-            noise.begin(model, works[i], draws[0])
-            reset_watchers(model, works[i])
-            if model.events.count:
-                fire_at(model, Point(works[i], model.fixed(parameters[i], ito), *stream), 0.0)
+            begin(model, Point(works[i], model.fixed(parameters[i], ito), *stream), draws[0])
             _take_snapshots(model, works[i], snapshots[i], stops[i], -1.0, 0.0)
             if stride:
                 _copy_visible(model, works[i], samples[i][0])
@@ -67,28 +64,35 @@ def advance(
                 noise.draw(draws[step - tile], owed, stream, step, total)
         for i in range(works.size):
             point = Point(works[i], model.fixed(parameters[i], ito), *stream)
-            itinerary = _Itinerary(stops[i], snapshots[i], cuts, next_cuts[i:])
+            itinerary = Itinerary(stops[i], snapshots[i], cuts, next_cuts[i:])
             for step in range(tile, after):
-                end = (step + 1) * length if step + 1 < total else stop
-                _step(steps, point, itinerary, draws, step - tile, step, length, end)
+                ends = step * length, (step + 1) * length if step + 1 < total else stop
+                take_step(steps, point, itinerary, draws, step - tile, step, length, ends)
                 if stride and (step + 1) % max(stride, 1) == 0:
                     _copy_visible(model, point.work, samples[i][(step + 1 - first) // stride])
 
 
+def begin(model: Model, point: Point, normals: Memory) -> None:
+    noise.begin(model, point.work, normals)
+    reset_watchers(model, point.work)
+    if model.events.count:
+        fire_at(model, point, 0.0)
+
+
 @traced
-def _step(
+def take_step(
     steps: Steps,
     point: Point,
-    itinerary: _Itinerary,
+    itinerary: Itinerary,
     draws: Memory,
     remaining: int,
     step: int,
     length: float,
-    end: float,
+    ends: tuple[float, float],
 ) -> None:
     """In pieces, which share out the normals `draws[remaining]`."""
     model, (stops, snapshots, cuts, next_cut) = steps.model, itinerary
-    t, piece, spare = step * length, 0, draws.size - 2
+    (t, end), piece, spare = ends, 0, draws.size - 2
     middle, is_cut = 0.5 * (t + end), cuts[next_cut[0]] < end
     while t < end:
         limit = middle if model.scheme.halved and t < middle * (1 - SAME_TIME) else end

@@ -1,0 +1,85 @@
+"""A fit's counts and what they are compared with, as the user wrote it."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from epiflow.arrays import Array
+from epiflow.engines.likelihood.evidence import EXPECTED, Column, Evidence
+from epiflow.errors import EpiflowError, located
+from epiflow.model.definition import Model
+from epiflow.model.expression import Call, Expression, Numbers, call, mentions_only, names
+
+_WORD = "expected"
+
+
+class Compared(NamedTuple):
+    """One key of `match`."""
+
+    formula: str
+    chance: str | float | None
+    scatter: str | float | None
+    # For each group that has counts: its name, its place among the groups, and its reports.
+    groups: list[tuple[str, int, list[list[float]]]]
+
+
+@dataclass(frozen=True)
+class Counts:
+    likelihood: str
+    compared: list[Compared]
+
+    def evidence(self, model: Model, particles: int = 0) -> Evidence:
+        columns = []
+        for one in map(Compared._make, self.compared):
+            with located("match", one.formula):
+                columns += self._columns(one, model)
+        return Evidence(self.likelihood, tuple(columns), particles)
+
+    def with_values(self, counts: Array) -> Self:
+        """Other counts at the same times, in the order of the groups."""
+        values, compared = iter(counts.tolist()), []
+        for one in self.compared:
+            groups = [
+                (name, i, [[a, b, next(values)] for a, b, _ in x]) for name, i, x in one.groups
+            ]
+            compared.append(one._replace(groups=groups))
+        return replace(self, compared=compared)
+
+    def _columns(self, one: Compared, model: Model) -> list[Column]:
+        scope, found = model.scope, []
+        quantities = scope.observables(one.formula)
+        with located("chance"):
+            chance = scope.observables(1.0 if one.chance is None else one.chance)
+            chances = scope.strata.spread(chance, quantities.axes).items
+        with located("scatter"):
+            formula = 0.0 if one.scatter is None else one.scatter
+            if _WORD in scope.reader.meanings and _WORD in names(scope.reader.parse(formula)):
+                raise EpiflowError(f"here `{_WORD}` is the expected count; rename the model's")
+            scatter = scope.observables(formula, {_WORD: EXPECTED})
+            scatters = scope.strata.spread(scatter, quantities.axes).items
+        for name, place, reports in one.groups:
+            quantity, share = quantities.items[place], chances[place]
+            spread = None if one.scatter is None else scatters[place]
+            if self.likelihood == "binomial":
+                if one.chance is None:
+                    share, quantity = _factor_and_people(quantity, model)
+                spread = share
+            table = np.array(reports, float) - [scope.start, scope.start, 0]
+            found.append(Column(name, quantity, share, spread, Numbers.of(table)))
+        return found
+
+
+def _factor_and_people(quantity: Expression, model: Model) -> tuple[Expression, Expression]:
+    """As in rho * recovery."""
+    parameters, factor = frozenset(model.defaults), list[Expression]()
+    while isinstance(quantity, Call) and quantity.function == "mul":
+        first, second = sorted(quantity.arguments, key=lambda x: not mentions_only(x, parameters))
+        if not mentions_only(first, parameters):
+            break
+        factor, quantity = [call("mul", *factor, first) if factor else first], second
+    if not factor:
+        raise EpiflowError(
+            "say how likely a person is to be counted, as in `rho * recovery` or `chance: rho`"
+        )
+    return factor[0], quantity
