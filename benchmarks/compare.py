@@ -138,8 +138,36 @@ def strata():
             print(f"| `{engine}` | {what} | {small:.3g} | {large:.3g} | {large / small:.3g}× |")
 
 
+def filters():
+    columns = [
+        "Counts",
+        "Tool",
+        "ns per particle and step",
+        "Log-likelihood",
+        "Compile (s)",
+        "Ratio",
+    ]
+    print(f"\n| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
+    with tempfile.TemporaryDirectory() as folder:
+        ask("peer_pypomp", "save", folder=folder)
+        for town, steps in work.FILTER_STEPS.items():
+            ours = ask("ours", "measles", town=town, folder=folder)
+            theirs = (ask("peer_pypomp", "measles", town=town, bits=x) for x in (64, 32))
+            for tool, result in (("epiflow", ours), *(("pypomp", x) for x in theirs)):
+                check_agreement(tool, ours, result)
+                seconds, [mean], [sd] = np.median(result["seconds"]), result["mean"], result["sd"]
+                cells = [
+                    *(town, f"{tool}, {result['method']}"),
+                    f"{1e9 * seconds / (steps * work.PARTICLES):.0f}",
+                    f"{mean:.2f} ± {sd / np.sqrt(result['runs']):.2f}".replace("-", "−"),
+                    f"{result['compile']:.1f}",
+                    f"{seconds / np.median(ours['seconds']):.3g}×",
+                ]
+                print(f"| {' | '.join(cells)} |", flush=True)
+
+
 if __name__ == "__main__":
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-    for name in sys.argv[1:] or ["edits", "errors", "runs", "strata"]:
+    for name in sys.argv[1:] or ["edits", "errors", "runs", "strata", "filters"]:
         globals()[name]()
     print()

@@ -169,6 +169,32 @@ def aged_compiling(engine, groups):
         return work.timed_edits(lambda power: solve(power, runs=2, stop=1), range(2, 9))
 
 
+def measles(town, folder):
+    """One filter at a time, with its setting up, as a search or a chain runs it."""
+    from epiflow.inference.config import FitConfig
+    from epiflow.inference.target import Target
+    from epiflow.workflow.config import load_fit
+
+    scatter = 10 if town == "Consett" else "sqrt(expected * (1 - rho + psi**2 * expected))"
+    keys = {
+        "model": f"{town.lower()}.yaml",
+        "engine": "binomial",
+        "time": {"step": "1/7"} if town == "Consett" else {},
+        "data": f"{town.lower()}_cases.csv",
+        "match": {"rho * recovery": {"column": "cases", "as": "incidence", "scatter": scatter}},
+        "likelihood": "negative_binomial" if town == "Consett" else "rounded_normal",
+    }
+    folders = [Path(folder), Path(__file__).parents[1] / "tests/models"]
+    target, logs = Target(load_fit(FitConfig.check(keys), folders)), []
+    generator = np.random.default_rng(1)
+
+    def solve():
+        logs.append(target.judged(np.empty(0), work.PARTICLES, generator)[0])
+        return {}
+
+    return work.timed(solve, work.FILTERS[town]) | work.filtered(logs, "float64")
+
+
 def written_out(groups, edit):
     """SEIR, with every entry of the contact matrix in the text."""
     contacts = np.random.default_rng(1).uniform(0.2, 2, (groups, groups)) / groups
@@ -201,4 +227,5 @@ if __name__ == "__main__":
         edited,
         aged,
         aged_compiling,
+        measles,
     )

@@ -28,6 +28,17 @@ EDIT_STOP, EDIT_STEP, EDIT_RUNS, EDIT_POWERS = 200, 0.5, 256, (1, 2, 3, 4)
 # SEIR by age, at R0 = 2.5: the share infected. Under `sde`, white noise acts on transmission.
 AGES_STOP, AGES_RUNS, AGES_NOISE, AGES_STEP, BINOMIAL_STEP = 200, RUNS, 0.15, 0.5, 0.25
 
+# Measles, by a particle filter: how many are timed, and their steps.
+PARTICLES, FILTERS, FILTER_STEPS = (
+    5000,
+    {"Consett": 20, "London": 4},
+    {"Consett": 294, "London": 5110},
+)
+
+
+def filtered(logs, method):
+    return answer(np.mean(logs), np.std(logs, ddof=1), len(logs), 0, method)
+
 
 def ages(groups):
     """A synthetic population of 64 million: its groups, those infected, and infectious contacts."""

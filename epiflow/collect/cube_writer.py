@@ -1,6 +1,7 @@
 """The cube: a study's results as a netCDF file."""
 
 import json
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
@@ -50,12 +51,11 @@ def write_cube(
             cube.label_points(heading, texts)
         record_tables(file, study.model)
         warnings = [*cube.warnings(explain), *study.fit.warnings]
-        # A fit has said what there is to say of its step.
-        warnings += (
-            surface_warnings(study, file)
-            if study.task.evidence
-            else study.engine.cautions(study.survey)
-        )
+        # A fit has said what there is to say of its own step.
+        if study.task.evidence:
+            warnings += surface_warnings(study, file)
+        elif not math.isclose(study.fit.step or 0, study.task.clock.step):
+            warnings += study.engine.cautions(study.survey)
         file.setncatts(
             {
                 "description": study.config.description or study.model.file.description,

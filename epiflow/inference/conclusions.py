@@ -11,10 +11,12 @@ from epiflow.inference import parts
 from epiflow.inference.part_work import Arrays, Workshop
 from epiflow.inference.target import Target
 from epiflow.inference.variables import DISTRUST, described
+from epiflow.measures.likelihood import confidence_fall
 
 # Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) ask for these.
 _MOST_R_HAT, _LEAST_ESS = 1.01, 400
-_NEAR_BOUND = 0.01
+# In the unit cube.
+_NEAR_BOUND, _APART = 0.01, 0.02
 
 
 class Conclusion(NamedTuple):
@@ -42,7 +44,13 @@ def maximum(workshop: Workshop) -> Conclusion:
             place, gain = found.places[best], rise
     ends = np.array([x.ends for x in readings])
     ends = np.column_stack([np.minimum(ends[:, 0], place), np.maximum(ends[:, 1], place)])
-    heights = np.concatenate([x["heights"] for x in starts])
+    rivals, heights = (np.concatenate([x[name] for x in starts]) for name in ("ends", "heights"))
+    noise, top = float(summit["noise"]), max(x.smoothed.max() for x in readings)
+    # A profile ends at the first valley, but a search may have found a second hill beyond it.
+    rivals = rivals[heights > top - confidence_fall(1) + 2 * noise]
+    rivals = rivals[((rivals < ends[:, 0] - _APART) | (rivals > ends[:, 1] + _APART)).any(axis=1)]
+    every = np.vstack([ends.T, rivals])
+    ends = np.column_stack([every.min(axis=0), every.max(axis=0)])
     along = "parameter profile_point"
     variables = {
         "search_trace": described(
@@ -85,7 +93,12 @@ def maximum(workshop: Workshop) -> Conclusion:
             f"the profile of {listing(unfinished)} was too rough to follow to its end, so the "
             "interval is too narrow; raise `particles`"
         )
-    noise = float(summit["noise"])
+    if len(rivals):
+        pairs = zip(target.names, scales.values(rivals[0]), strict=True)
+        warnings.append(
+            f"the counts fit about as well at {', '.join(f'{x} = {y:.4g}' for x, y in pairs)}, "
+            "which the intervals reach but do not surround; narrow the ranges to each hill in turn"
+        )
     if noise > 1.5:
         warnings.append(
             f"filters differ by {noise:.1f} near the top, so the estimates are rough; raise "
@@ -104,7 +117,7 @@ def posterior(workshop: Workshop) -> Conclusion:
     def gathered(name: str) -> Array:
         return np.array([x[name] for x in chains])
 
-    draws = target.scales.beyond(gathered("places"))
+    draws = gathered("values")
     flat, by_parameter = draws.reshape(-1, len(target.names)), draws.transpose(2, 0, 1)
     r_hat = np.nan_to_num(array_stats.rhat(by_parameter), nan=np.inf)
     bulk = array_stats.ess(by_parameter, method="bulk")
@@ -161,7 +174,7 @@ def _mixing(target: Target, r_hat: Array, effective: Array) -> Iterator[str]:
 
 def _piled_up(target: Target, chains: list[Arrays]) -> Iterator[str]:
     """At the end of a range that the user chose, and that is not 0."""
-    places = np.concatenate([x["places"] for x in chains])
+    places = target.scales.places(np.concatenate([x["values"] for x in chains]))
     for i, (name, unknown) in enumerate(
         zip(target.names, target.problem.unknowns.values(), strict=True)
     ):

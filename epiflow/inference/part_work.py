@@ -25,9 +25,9 @@ from epiflow.progress import ProgressReport
 logger = logging.getLogger(__name__)
 Arrays: TypeAlias = dict[str, Array]
 
-# The standard deviation of the log-likelihoods that are climbed.
-_NOISE = 0.35
-_FIRST_AXIS = 0.02
+# The standard deviation of the log-likelihoods that are climbed, and their fewest particles.
+_NOISE, _FEWEST = 0.35, 1024
+_FIRST_AXIS, _CLIMBS = 0.02, 7
 
 
 @dataclass
@@ -101,7 +101,9 @@ def _start(
 
     trace = search(target, number, generator, progress)
     particles, end = target.problem.config.particles or parts.SEARCHING, trace.places[-1:]
-    height = log_mean(target.log_likelihoods(end.repeat(4, axis=0), particles, generator))
+    height = log_mean(
+        target.log_likelihoods(target.scales.values(end).repeat(4, axis=0), particles, generator)
+    )
     axes = _FIRST_AXIS * np.eye(len(target.names))
     return trace._asdict() | {"ends": end, "heights": np.array([height]), "axes": axes}
 
@@ -120,17 +122,32 @@ def _best_ends(starts: list[Arrays]) -> tuple[Array, Array]:
     return places[order], heights[order]
 
 
+def _tuned(target: Target, place: Array, generator: np.random.Generator) -> tuple[int, float]:
+    return target.tuned(target.scales.values(place[None]), _NOISE, _FEWEST, generator)
+
+
+def _surface(
+    target: Target, particles: int, noise: float, generator: np.random.Generator
+) -> Surface:
+    def heights(places: Array) -> Array:
+        return target.log_likelihoods(target.scales.values(places), particles, generator)
+
+    return Surface(heights, noise, generator)
+
+
 def _summit(
     target: Target, _: int, starts: list[Arrays], generator: np.random.Generator, progress: Progress
 ) -> Arrays:
     place = _best_ends(starts)[0][0]
-    particles, noise = target.tuned(place[None], _NOISE, 1024, generator)
-    surface = Surface(lambda x: target.log_likelihoods(x, particles, generator), noise, generator)
-    top = Summit(place, starts[0]["axes"])
-    for _ in range(4):
+    surface = _surface(target, *_tuned(target, place, generator), generator)
+    top, visited = Summit(place, starts[0]["axes"]), []
+    for _ in range(_CLIMBS):
         top = surface.climb(top, (2, 6), frames=len(place) + 1)
-        progress(0.25)
-    particles, noise = target.tuned(top.place[None], _NOISE, 1024, generator)
+        visited.append(top.place)
+        progress(1 / _CLIMBS)
+    # By then it only wanders about the top.
+    top = top._replace(place=np.mean(visited[2:], axis=0))
+    particles, noise = _tuned(target, top.place, generator)
     return top._asdict() | {"particles": np.array(particles), "noise": np.array(noise)}
 
 
@@ -144,8 +161,7 @@ def _profile(
     from epiflow.inference.profiles import profile
 
     [top] = needed
-    particles, noise = int(top["particles"]), float(top["noise"])
-    surface = Surface(lambda x: target.log_likelihoods(x, particles, generator), noise, generator)
+    surface = _surface(target, int(top["particles"]), float(top["noise"]), generator)
     return profile(surface, Summit(top["place"], top["axes"]), number, progress)._asdict()
 
 

@@ -99,8 +99,8 @@ def seconds(problem: Problem) -> dict[str, float]:
     last = config.particles or REPORTING
     return {
         START: filters(ITERATIONS + 4, SEARCHING) if config.is_noisy else 10.0,
-        SUMMIT: filters(60 + 20 * size * (size + 1), SEARCHING),
-        PROFILE: filters(150 * size, SEARCHING),
-        CHAIN: filters(750 * size + 4 * draw_count(problem), 512),
+        SUMMIT: filters(60 + 30 * size * (size + 1), SEARCHING // 2),
+        PROFILE: filters(200 * size, SEARCHING // 2),
+        CHAIN: filters(750 * size + 3 * draw_count(problem), 256),
         "": 2 + filters(filter_count(problem, last) + 32 * config.is_posterior, last),
     }

@@ -1,12 +1,12 @@
 """A parameter's profile likelihood from noisy values, and an interval that allows for the noise."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
-from scipy.interpolate import UnivariateSpline
+from scipy.interpolate import PchipInterpolator, UnivariateSpline
 from scipy.optimize import brentq
 
 from epiflow.arrays import Array
@@ -14,10 +14,10 @@ from epiflow.engines.base import Progress
 from epiflow.inference.climbing import Summit, Surface
 from epiflow.measures.likelihood import log_mean
 
-_REPEATS = 4
-_MOST_POINTS = 24  # on each side
+_REPEATS = 6
+_MOST_POINTS = 36  # on each side
 # Points lie about this far apart in the root of twice the fall, and at most so far in the cube.
-_SPACING, _LONGEST_STRIDE = 0.55, 0.1
+_SPACING, _LONGEST_STRIDE = 0.4, 0.07
 _DEEP = 3.2
 
 
@@ -94,7 +94,7 @@ def _walk(
         heights = _heights(surface, found.place)
         top = max(top, height := float(log_mean(heights)))
         reached = np.sqrt(2 * (top - height))
-        if reached > root + 4 * _SPACING + 2 * surface.noise and stride > shortest:
+        if reached > root + 3 * _SPACING + 2 * surface.noise and stride > shortest:
             # Either a cliff, or the ridge has turned. Shorter strides tell which.
             stride /= 3
             continue
@@ -108,12 +108,16 @@ def _walk(
         here, root = found, reached
 
 
-def _smoothed(x: Array, heights: Array, errors: Array) -> UnivariateSpline | np.poly1d:
-    """The smoothest curve that the errors allow."""
-    if len(x) < 5:
-        return np.poly1d(np.polyfit(x, heights, min(2, len(x) - 1), w=1 / errors))
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return UnivariateSpline(x, heights, 1 / errors, s=len(x) + np.sqrt(2 * len(x)))
+def _smoothed(x: Array, heights: Array, errors: Array) -> Callable[[Array], Array]:
+    """The smoothest curve that the errors allow. Points crowd where the profile is steep, so it is
+    smoothed by their rank, and then joined up in a way that cannot overshoot."""
+    ranks = np.arange(len(x))
+    if len(x) == 1:
+        return lambda places: np.full(len(places), heights[0])
+    if len(x) > 4:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            heights = UnivariateSpline(ranks, heights, 1 / errors, s=len(x))(ranks)
+    return PchipInterpolator(x, heights)
 
 
 def _cutoff(error: float) -> float:

@@ -1,7 +1,6 @@
 """How the unit cube of a search maps onto the ranges. This file loads nothing heavy."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +13,7 @@ def nears_zero(bounds: Array) -> Array:
     return (low <= 0) & (10 * high >= low)
 
 
-@dataclass(frozen=True)
-class Scales:
+class Scales(NamedTuple):
     """A positive range that spans a factor of 10 is logarithmic, and any other is linear, unless
     it has a floor. It is then logarithmic in magnitudes above the floor, and linear through 0."""
 
@@ -24,41 +22,26 @@ class Scales:
 
     def values(self, places: Array) -> Array:
         low, high = self.bounds.T
-        values = self.beyond(places)
+        start, end = self._warped(self.bounds.T)
+        warped = start + (end - start) * places
+        logarithmic, stretched = self.logarithmic, self.floors > 0
+        values = np.where(logarithmic, np.exp(warped * logarithmic), warped)
+        values = np.where(stretched, self.floors * np.sinh(warped * stretched), values)
         return np.select([places <= 0, places >= 1], [low, high], np.clip(values, low, high))
 
-    def beyond(self, places: Array) -> Array:
-        """The same, but the scales go on outside the cube."""
-        warped, logarithmic, stretched = self._spread(places), self.logarithmic, self.floors > 0
-        values = np.where(logarithmic, np.exp(warped * logarithmic), warped)
-        return np.where(stretched, self.floors * np.sinh(warped * stretched), values)
-
-    def log_slopes(self, places: Array) -> Array:
-        """Of the values, up to a constant."""
-        warped = self._spread(places)
-        return np.where(self.floors > 0, np.logaddexp(warped, -warped), warped * self.logarithmic)
-
     def places(self, values: Array) -> Array:
-        start, end = self._ends
+        start, end = self._warped(self.bounds.T)
         return np.clip((self._warped(values) - start) / (end - start), 0, 1)
 
     @property
     def lengths(self) -> Array:
         """Of each range on its own scale: in factors of e, where that is logarithmic."""
-        return np.ptp(self._ends, axis=0)
+        return np.ptp(self._warped(self.bounds.T), axis=0)
 
-    @cached_property
+    @property
     def logarithmic(self) -> Array:
         low, high = self.bounds.T
         return (low > 0) & (high >= 10 * low)
-
-    def _spread(self, places: Array) -> Array:
-        start, end = self._ends
-        return start + (end - start) * places
-
-    @cached_property
-    def _ends(self) -> Array:
-        return self._warped(self.bounds.T)
 
     def _warped(self, values: Array) -> Array:
         logarithmic, stretched = self.logarithmic, self.floors > 0

@@ -60,7 +60,7 @@ class ScoringEstimator(Estimator):
 
     @property
     def knows_scatter(self) -> bool:
-        return self.is_known
+        return self.is_known or super().knows_scatter
 
     def _scores(self, best: Optimum) -> tuple[Array, Array]:
         """The slopes of the log-likelihood, and the effects."""

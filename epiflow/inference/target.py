@@ -1,4 +1,4 @@
-"""A fit's likelihood and prior, as functions of a place in the unit cube of its search."""
+"""A fit's likelihood and prior, as functions of the values that it estimates."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -31,7 +31,7 @@ class Target:
         self._unknowns = list(problem.unknowns.values())
         bounds = np.reshape([x.box for x in self._unknowns], (-1, 2))
         self.scales = Scales(bounds, np.zeros(len(bounds)) if floors is None else floors)
-        self._support = np.reshape([x.support for x in self._unknowns], (-1, 2)).T
+        self.support = np.reshape([x.support for x in self._unknowns], (-1, 2))
         [self.middle] = problem.middle.rows(np.zeros(1, int))
         formulas = {**self.model.defaults, **problem.ranges.fixed}
         order = in_dependency_order(
@@ -60,24 +60,24 @@ class Target:
             rows[:, self._columns[name]] = value_of(formula)
         return rows
 
-    def log_prior(self, place: Array) -> float:
-        """Of the place, not of its values, and up to a constant."""
-        values, (low, high) = self.scales.beyond(place), self._support
+    def log_prior(self, values: Array) -> float:
+        """Up to a constant."""
+        low, high = self.support.T
         if not ((low < values) & (values < high)).all():
             return -np.inf
-        densities = (x.prior.log_density(y) for x, y in zip(self._unknowns, values, strict=True))
-        return float(sum(densities) + self.scales.log_slopes(place).sum())
+        return float(
+            sum(x.prior.log_density(y) for x, y in zip(self._unknowns, values, strict=True))
+        )
 
     def filter(self, row: Array, particles: int, seed: int) -> Filter:
         assert self.problem.engine.scheme
         return Filter(self.task, self.problem.engine.scheme, row, particles, seed)
 
     def judged(
-        self, place: Array, particles: int, generator: np.random.Generator
+        self, values: Array, particles: int, generator: np.random.Generator
     ) -> tuple[float, Filter | None]:
         """The log-likelihood, with the filter that gave it, if one did."""
-        is_inside = ((place >= 0) & (place <= 1)).all()
-        rows = self.rows((self.scales.values if is_inside else self.scales.beyond)(place)[None])
+        rows = self.rows(values[None])
         if not self._is_allowed(rows):
             return -np.inf, None
         if not self.is_noisy:
@@ -86,26 +86,26 @@ class Target:
         return float(one.run().terms.sum()), one
 
     def log_likelihoods(
-        self, places: Array, particles: int, generator: np.random.Generator
+        self, values: Array, particles: int, generator: np.random.Generator
     ) -> Array:
-        return np.array([self.judged(place, particles, generator)[0] for place in places])
+        return np.array([self.judged(x, particles, generator)[0] for x in values])
 
     def tuned(
         self,
-        places: Array,
+        values: Array,
         wanted: float,
         least: int,
         generator: np.random.Generator,
         most: int = _MOST_PARTICLES,
     ) -> tuple[int, float]:
-        """Enough particles for a standard deviation near `wanted` at these places, unless the user
+        """Enough particles for a standard deviation near `wanted` at these values, unless the user
         has chosen; and the deviation that they give."""
         if not self.is_noisy:
             return 0, 0.0
-        chosen, repeats = self.problem.config.particles, max(4, 16 // len(places))
+        chosen, repeats = self.problem.config.particles, max(4, 16 // len(values))
         particles = chosen or least
         while True:
-            logs = self.log_likelihoods(places.repeat(repeats, axis=0), particles, generator)
+            logs = self.log_likelihoods(values.repeat(repeats, axis=0), particles, generator)
             logs = logs.reshape(-1, repeats)
             deviation = (
                 np.sqrt(logs.var(axis=1, ddof=1).mean()) if np.isfinite(logs).all() else 10.0

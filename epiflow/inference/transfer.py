@@ -31,6 +31,8 @@ def following(config: StudyConfig, model: Model, fitted: Fitted) -> tuple[StudyC
     fit = FromFit(added, setting.start if config.continue_fit else None)
     model, own = model.amended(fit.added, fit.began), config.parameters
     config = _on_its_clock(with_fitted(config, model, fitted), model, fitted)
+    if config.engine == setting.engine == "binomial":
+        fit = replace(fit, step=setting.time["step"])
     if not config.draws_from:
         return config, fit
     if not (draws := fitted.draws):

@@ -52,13 +52,13 @@ class Verdict:
 
     def _filtered(self, values: Array) -> tuple[float, float]:
         target, seed = self._target, self._target.problem.config.seed
-        generator, place = np.random.default_rng(seed), target.scales.places(values)
+        generator = np.random.default_rng(seed)
         self.particles = (
             target.problem.config.particles
             or (
-                target.tuned(place[None], _NOISE, parts.REPORTING, generator, parts.MOST_PARTICLES)[
-                    0
-                ]
+                target.tuned(
+                    values[None], _NOISE, parts.REPORTING, generator, parts.MOST_PARTICLES
+                )[0]
             )
         )
         count = parts.filter_count(target.problem, self.particles)

@@ -25,6 +25,8 @@ class FromFit:
     # As in `Amendments`.
     added: tuple[str, ...] = ()
     began: float | None = None
+    # Of whole people, where the estimates rest on it.
+    step: float | None = None
     counts: Counts | None = None
     drawn: tuple[str, ...] = ()
     state: tuple[str, ...] = ()
