@@ -11,6 +11,7 @@ from epiflow.compiler.values import (
     OPERATIONS,
     REAL,
     Kind,
+    Value,
     common,
     converted,
     from_bits,
@@ -29,10 +30,16 @@ _ARTANH = tuple(2 / (2 * n + 1) for n in range(10))
 # Each in two parts, of which the first is short enough to be multiplied exactly.
 _LN2 = (0.6931471803691238, 1.9082149292705877e-10)
 _PI = (3.1415926534682512, 1.2154201013012384e-10)
+_LONGEST_CHAIN = 7
 
 
 def polynomial(x: float, coefficients: Sequence[float]) -> float:
-    """c[0] + c[1]·x + c[2]·x² + ..., by Horner's rule."""
+    """c[0] + c[1]·x + c[2]·x² + ..., by Horner's rule.
+
+    Each product waits for the last, so a long one is split into its even and its odd powers."""
+    if len(coefficients) > _LONGEST_CHAIN:
+        even, odd = (polynomial(x * x, coefficients[first::2]) for first in (0, 1))
+        return even + x * odd
     total = coefficients[-1]
     for coefficient in reversed(coefficients[:-1]):
         total = total * x + coefficient
@@ -41,6 +48,8 @@ def polynomial(x: float, coefficients: Sequence[float]) -> float:
 
 def plain_log(x: float) -> float:
     """For a finite number above 1e-307 alone, as x = m·2ᵉ with √½ ≤ m < √2."""
+    if not isinstance(x, Value):
+        return np.log(x)
     exponent = (to_bits(x) + (ONE - _ROOT_HALF)) >> 52
     m = from_bits(to_bits(x) - (exponent << 52) + ONE)
     e = from_bits(exponent | _TWO_TO_THE_52) - (2.0**52 + 1023)
@@ -71,6 +80,17 @@ def _exp(x: float) -> float:
     rest, half = x - k * _LN2[0] - k * _LN2[1], np.floor(k * 0.5)
     # In halves, so that the result can underflow and overflow.
     return (1 + rest * polynomial(rest, _EXPM1)) * _power_of_two(half) * _power_of_two(k - half)
+
+
+def decay(x: float) -> tuple[float, float]:
+    """exp(−x) and 1 − exp(−x) for x from 0 on, in half the work. From 700 on it is exp(−700)."""
+    x = np.minimum(x, 700.0)
+    if kind_of(x).lanes == 1:
+        return np.exp(-x), -np.expm1(-x)
+    k = np.floor(0.5 - x * (1 / math.log(2)))
+    rest, scale = -x - k * _LN2[0] - k * _LN2[1], _power_of_two(k)
+    grown = scale * (rest * polynomial(rest, _EXPM1))
+    return scale + grown, (1 - scale) - grown
 
 
 def _expm1(x: float) -> float:

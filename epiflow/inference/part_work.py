@@ -27,6 +27,8 @@ Arrays: TypeAlias = dict[str, Array]
 
 # The standard deviation of the log-likelihoods that are climbed, and their fewest particles.
 _NOISE, _FEWEST = 0.35, 1024
+# Beyond this much work for a filter, a deviation of 1 must do.
+_CHEAP = 20_000_000
 _FIRST_AXIS, _CLIMBS = 0.02, 7
 
 
@@ -123,7 +125,10 @@ def _best_ends(starts: list[Arrays]) -> tuple[Array, Array]:
 
 
 def _tuned(target: Target, place: Array, generator: np.random.Generator) -> tuple[int, float]:
-    return target.tuned(target.scales.values(place[None]), _NOISE, _FEWEST, generator)
+    values, cheap = target.scales.values(place[None]), _CHEAP // parts.particle_work(target.problem)
+    most = int(np.clip(cheap, _FEWEST, parts.MOST_TUNED))
+    particles, noise = target.tuned(values, _NOISE, _FEWEST, generator, most)
+    return target.tuned(values, 1, particles, generator) if noise > 1.2 else (particles, noise)
 
 
 def _surface(

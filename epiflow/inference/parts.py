@@ -23,6 +23,7 @@ REVISION = 1
 START, SUMMIT, PROFILE, CHAIN = "start", "summit", "profile", "chain"
 # Particles, unless the user chooses: in a search, and the fewest and most for a reported value.
 SEARCHING, REPORTING, MOST_PARTICLES = 2048, 4096, 32_768
+MOST_TUNED = 16_384  # in a chain or a profile
 ITERATIONS = 60
 
 
@@ -74,8 +75,14 @@ def draw_count(problem: Problem) -> int:
 
 def filter_count(problem: Problem, particles: int) -> int:
     """For a value that is reported."""
-    work = particles * problem.task.clock.steps * max(1, len(problem.task.system.flows))
-    return problem.config.replicates or int(np.clip(4e8 // work, 8, 64))
+    return problem.config.replicates or int(
+        np.clip(2e8 // (particles * particle_work(problem)), 8, 64)
+    )
+
+
+def particle_work(problem: Problem) -> int:
+    """A measure that no machine changes, as it would a time."""
+    return problem.task.clock.steps * max(1, len(problem.task.system.flows))
 
 
 def particle_bytes(problem: Problem) -> int:
@@ -101,6 +108,6 @@ def seconds(problem: Problem) -> dict[str, float]:
         START: filters(ITERATIONS + 4, SEARCHING) if config.is_noisy else 10.0,
         SUMMIT: filters(60 + 30 * size * (size + 1), SEARCHING // 2),
         PROFILE: filters(200 * size, SEARCHING // 2),
-        CHAIN: filters(750 * size + 3 * draw_count(problem), 256),
+        CHAIN: filters(750 * size + 4 * draw_count(problem), 512),
         "": 2 + filters(filter_count(problem, last) + 32 * config.is_posterior, last),
     }

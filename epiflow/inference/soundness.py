@@ -4,16 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from epiflow.engines.likelihood.evidence import EXPECTED
 from epiflow.engines.survey import Survey
 from epiflow.errors import EpiflowError, located
 from epiflow.inference.parts import particle_bytes
 from epiflow.inference.series import filtered_series
-from epiflow.inference.unknowns import HAVE_SCATTER
-from epiflow.model.expression import TIME, mentions_only, names, substitute
+from epiflow.model.expression import TIME, names
 from epiflow.sweep.checks import check_starts
+from epiflow.sweep.counts import HAVE_SCATTER
 
 if TYPE_CHECKING:
     from epiflow.inference.problem import Problem
@@ -100,8 +97,8 @@ def _check_effects(problem: Problem) -> None:
 
 
 def _check_reporting(problem: Problem) -> None:
-    config, grid, likelihood = problem.config, problem.ranges, problem.config.likelihood
-    for name, how in config.match.items():
+    likelihood = problem.config.likelihood
+    for name, how in problem.config.match.items():
         if how.scatter is not None and likelihood not in HAVE_SCATTER:
             cure = "write `chance`" if likelihood == "binomial" else "use negative_binomial"
             raise EpiflowError(
@@ -110,21 +107,5 @@ def _check_reporting(problem: Problem) -> None:
                 name,
                 "scatter",
             )
-    parameters = frozenset(grid.values)
-    for column in problem.evidence.columns:
-        key, counts = ("match", problem.keys[column.name]), column.reports.array[:, 2]
-        if likelihood in ("binomial", "rounded_normal") and (counts % 1).any():
-            raise EpiflowError(
-                f"{likelihood} needs whole counts, and one is {counts[counts % 1 > 0][0]:g}; "
-                "round them, or use normal",
-                *key,
-            )
-        if mentions_only(column.chance, parameters):
-            chance, most = grid.evaluate(column.chance), 1 if likelihood == "binomial" else np.inf
-            cure = "it must be " + ("from 0 to 1" if most == 1 else "0 or more")
-            grid.require((chance >= 0) & (chance <= most), chance, "the chance", cure, *key)
-        stated = column.scatter if likelihood in HAVE_SCATTER else None
-        if stated is not None and mentions_only(stated, parameters | {EXPECTED}):
-            middle, largest = problem.middle, float(max(counts.max(), 1))
-            scatter = middle.evaluate(substitute(stated, {EXPECTED: largest}))
-            middle.require(scatter > 0, scatter, "the scatter", "it must be above 0", *key)
+    assert problem.model
+    problem.counts.check(problem.model, problem.ranges, problem.middle)

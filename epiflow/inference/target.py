@@ -10,6 +10,7 @@ from epiflow.engines import kernel_driver, ode
 from epiflow.engines.likelihood.noise_free import Solution
 from epiflow.engines.likelihood.particles import Filter
 from epiflow.engines.per_run import PerRun
+from epiflow.inference.parts import MOST_TUNED
 from epiflow.inference.problem import Problem
 from epiflow.inference.scales import Scales
 from epiflow.inference.series import whole_state
@@ -18,8 +19,6 @@ from epiflow.model.evaluate import evaluating
 from epiflow.model.expression import TIME, Expression, mentions
 from epiflow.model.schema import Parameter
 from epiflow.model.scope import in_dependency_order
-
-_MOST_PARTICLES = 16_384
 
 
 class Target:
@@ -96,7 +95,7 @@ class Target:
         wanted: float,
         least: int,
         generator: np.random.Generator,
-        most: int = _MOST_PARTICLES,
+        most: int = MOST_TUNED,
     ) -> tuple[int, float]:
         """Enough particles for a standard deviation near `wanted` at these values, unless the user
         has chosen; and the deviation that they give."""

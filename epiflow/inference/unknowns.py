@@ -9,8 +9,8 @@ from epiflow.inference.priors import Prior
 from epiflow.model.definition import Model
 from epiflow.model.expression import names
 from epiflow.model.schema import Time
+from epiflow.sweep.counts import HAVE_SCATTER
 
-HAVE_SCATTER = ("normal", "rounded_normal", "negative_binomial")
 _SHAPES = (0.1, 1000)
 
 

@@ -34,6 +34,8 @@ def checked_study(config: StudyConfig, model: Model, fit: FromFit | None = None)
     _check_draws(study)
     study.model.check_span(study.task.clock.start + study.task.clock.stop)
     check_starts(study.grid, study.model)
+    if study.fit.counts:
+        study.fit.counts.check(study.model, study.grid, study.grid)
     _check_times(study)
     _check_names(study)
     _check_size(study)

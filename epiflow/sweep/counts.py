@@ -9,8 +9,18 @@ from epiflow.arrays import Array
 from epiflow.engines.likelihood.evidence import EXPECTED, Column, Evidence
 from epiflow.errors import EpiflowError, located
 from epiflow.model.definition import Model
-from epiflow.model.expression import Call, Expression, Numbers, call, mentions_only, names
+from epiflow.model.expression import (
+    Call,
+    Expression,
+    Numbers,
+    call,
+    mentions_only,
+    names,
+    substitute,
+)
+from epiflow.sweep.grid import Grid
 
+HAVE_SCATTER = ("normal", "rounded_normal", "negative_binomial")
 _WORD = "expected"
 
 
@@ -36,6 +46,13 @@ class Counts:
                 columns += self._columns(one, model)
         return Evidence(self.likelihood, tuple(columns), particles)
 
+    def check(self, model: Model, grid: Grid, inner: Grid) -> None:
+        """A scatter may vanish on the edges of a range, so it is judged at the `inner` points."""
+        for one in map(Compared._make, self.compared):
+            with located("match", one.formula):
+                for column in self._columns(one, model):
+                    self._check(column, grid, inner)
+
     def with_values(self, counts: Array) -> Self:
         """Other counts at the same times, in the order of the groups."""
         values, compared = iter(counts.tolist()), []
@@ -45,6 +62,25 @@ class Counts:
             ]
             compared.append(one._replace(groups=groups))
         return replace(self, compared=compared)
+
+    def _check(self, column: Column, grid: Grid, inner: Grid) -> None:
+        counts, parameters = column.reports.array[:, 2], frozenset(grid.values)
+        if self.likelihood in ("binomial", "rounded_normal") and (counts % 1).any():
+            raise EpiflowError(
+                f"{self.likelihood} needs whole counts, and one is {counts[counts % 1 > 0][0]:g}; "
+                "round them, or use normal"
+            )
+        if mentions_only(column.chance, parameters):
+            chance, most = (
+                grid.evaluate(column.chance),
+                1 if self.likelihood == "binomial" else np.inf,
+            )
+            cure = "it must be " + ("from 0 to 1" if most == 1 else "0 or more")
+            grid.require((chance >= 0) & (chance <= most), chance, "the chance", cure)
+        stated = column.scatter if self.likelihood in HAVE_SCATTER else None
+        if stated is not None and mentions_only(stated, parameters | {EXPECTED}):
+            scatter = inner.evaluate(substitute(stated, {EXPECTED: float(max(counts.max(), 1))}))
+            inner.require(scatter > 0, scatter, "the scatter", "it must be above 0")
 
     def _columns(self, one: Compared, model: Model) -> list[Column]:
         scope, found = model.scope, []

@@ -16,6 +16,7 @@ from epiflow.compiler import (
     select,
     traced,
 )
+from epiflow.compiler.elementary import decay
 from epiflow.engines.kernels.counts import binomial, poisson
 from epiflow.engines.kernels.model import Model, Point, Steps
 from epiflow.engines.kernels.noise import advance_noise
@@ -104,5 +105,5 @@ class BinomialSteps(Steps):
 
 def _leaving(people: float, rate: float, h: float) -> tuple[float, float]:
     """The chance that one of them leaves within the step, and that they stay."""
-    exponent = select((people > 0) & (rate > 0), -h * rate / people, 0.0)
-    return -np.expm1(exponent), np.exp(exponent)
+    stay, leave = decay(select((people > 0) & (rate > 0), h * rate / people, 0.0))
+    return leave, stay

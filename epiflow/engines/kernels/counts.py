@@ -9,9 +9,12 @@ import math
 import numpy as np
 
 from epiflow.compiler import anywhere, like, polynomial, rarely, select, subroutine, traced
+from epiflow.compiler.elementary import decay, plain_log
 
 _FARTHEST = 9.0
 _MOST_EVENTS = 200
+# Terms between two looks at whether all runs are done, since each look may be mispredicted.
+_AT_ONCE = (0, 1, 2, 3)
 # From this variance on, the quantile is found from a series.
 _WIDE = 10.0
 # With this many trials, a binomial count is a Poisson one to the last bit.
@@ -21,13 +24,13 @@ _STIRLING, _STIRLING_FROM = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188), 1
 
 
 def _tail_series() -> tuple[float, ...]:
-    """For log Q(z) + z²/2, which is smooth in s = (3.6 − 1.8z)/(3.6 + z), from −1 to 1."""
+    """For Q(z)·exp(z²/2)·(z + 4.5), which is smooth in s = (4.5 − 2z)/(4.5 + z), from −1 to 1."""
 
     def target(s: float) -> float:
-        z = 3.6 * (1 - s) / (1.8 + s)
-        return math.log(math.erfc(z / math.sqrt(2)) / 2) + z * z / 2
+        z = 4.5 * (1 - s) / (2 + s)
+        return math.erfc(z / math.sqrt(2)) / 2 * math.exp(z * z / 2) * (z + 4.5)
 
-    series = np.polynomial.chebyshev.chebinterpolate(np.vectorize(target), 24)
+    series = np.polynomial.chebyshev.chebinterpolate(np.vectorize(target), 15)
     return tuple(np.polynomial.chebyshev.cheb2poly(series).tolist())
 
 
@@ -37,8 +40,9 @@ _TAIL = _tail_series()
 def upper_tail(z: float) -> float:
     """The chance Q that a standard normal exceeds z, to a relative 1e-13."""
     distance = np.minimum(abs(z), _FARTHEST)
-    s = (3.6 - 1.8 * distance) / (3.6 + distance)
-    tail = np.exp(polynomial(s, _TAIL) - 0.5 * distance * distance)
+    inverse = 1 / (4.5 + distance)
+    scaled = inverse * polynomial((4.5 - 2 * distance) * inverse, _TAIL)
+    tail = scaled * decay(0.5 * distance * distance)[0]
     return select(z > 0, tail, 1 - tail)
 
 
@@ -68,15 +72,20 @@ def small_binomial(trials: float, each: float, z: float) -> float:
     chance, count = upper_tail(z), like(z, 0.0)
     if not anywhere(chance < trials * each):
         return count
-    logarithm, odds = trials * np.log1p(-each), each / (1 - each)
-    exactly, beyond = np.exp(logarithm), -np.expm1(logarithm)
-    for k in range(_MOST_EVENTS):
-        more = (chance < beyond) & (trials > k)
+    miss = 1 - each
+    inverse = 1 / miss
+    # The second term is what rounding took from `miss`.
+    exactly, beyond = decay(trials * ((each - (1 - miss)) * inverse - plain_log(miss)))
+    odds = each * inverse
+    for first in range(0, _MOST_EVENTS, len(_AT_ONCE)):
+        for later in _AT_ONCE:
+            k = first + later
+            more = (chance < beyond) & (trials > k)
+            count = count + more
+            exactly = exactly * ((trials - k) * odds * (1 / (k + 1)))
+            beyond -= exactly
         if not anywhere(more):
             break
-        count = count + more
-        exactly = exactly * ((trials - k) * odds * (1 / (k + 1)))
-        beyond -= exactly
     return count
 
 

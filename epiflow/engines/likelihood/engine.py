@@ -26,8 +26,8 @@ _CHECKS = {
         "weight; wrap the rate in max(0, ...), or look for a division by zero",
     ),
 }
-# Of one particle at one report, and of setting up a filter or a solution.
-_WEIGHING, _SETTING_UP = 2e-8, 5e-4
+# Seconds: for one particle at one report, for one normal, and to set up a filter or a solution.
+_WEIGHING, _NORMAL, _SETTING_UP = 2e-8, 2e-9, 5e-4
 
 
 def judging(engine: Engine) -> Engine:
@@ -51,7 +51,10 @@ def filter_seconds(engine: Engine, survey: Survey) -> Array | float:
     assert evidence
     blocks = math.ceil(evidence.particles / BLOCK) if engine.sampled else 1
     weighing = _WEIGHING * BLOCK * len(evidence.reports) * engine.sampled
-    return _SETTING_UP + blocks * (engine.seconds(survey) + weighing)
+    # The points of a study share their noise, and particles do not.
+    system = survey.task.system
+    drawing = _NORMAL * BLOCK * survey.task.clock.steps * 2 * len(system.noises) * engine.sampled
+    return _SETTING_UP + blocks * (engine.seconds(survey) + weighing + drawing)
 
 
 def _filters(
