@@ -153,10 +153,8 @@ def chains(fit: xarray.Dataset) -> Figure:
         axes.set_title(
             f"R-hat {r_hat:.3f};  ESS {bulk:,.0f}, in the tails {tail:,.0f}", fontsize="small"
         )
-    for number, line in enumerate(
-        figure.axes[0].lines[: count * (count <= style.MOST_DISTINCT)], 1
-    ):
-        line.set_label(f"chain {number}")
+    for number, colour in enumerate(colours if count <= style.MOST_DISTINCT else (), 1):
+        figure.axes[0].plot([], color=colour, label=f"chain {number}")
     return style.finish(figure, ["after the warm-up"], 5)
 
 

@@ -47,10 +47,12 @@ def maximum(workshop: Workshop) -> Conclusion:
     rivals, heights = (np.concatenate([x[name] for x in starts]) for name in ("ends", "heights"))
     noise, top = float(summit["noise"]), max(x.smoothed.max() for x in readings)
     # A profile ends at the first valley, but a search may have found a second hill beyond it.
-    rivals = rivals[heights > top - confidence_fall(1) + 2 * noise]
-    rivals = rivals[((rivals < ends[:, 0] - _APART) | (rivals > ends[:, 1] + _APART)).any(axis=1)]
-    every = np.vstack([ends.T, rivals])
-    ends = np.column_stack([every.min(axis=0), every.max(axis=0)])
+    level, margin = top - confidence_fall(1), _APART + np.ptp(ends, axis=1) / 2
+    rivals = rivals[heights > level + 2 * noise]
+    # Any place that fits well enough lies within every interval, whoever found it.
+    within = [ends.T, rivals, *(x.places[x.heights > level + 2 * x.errors] for x in profiles)]
+    rivals = rivals[((rivals < ends[:, 0] - margin) | (rivals > ends[:, 1] + margin)).any(axis=1)]
+    ends = np.quantile(np.vstack(within), [0, 1], axis=0).T
     along = "parameter profile_point"
     variables = {
         "search_trace": described(

@@ -147,7 +147,7 @@ def _summit(
     surface = _surface(target, *_tuned(target, place, generator), generator)
     top, visited = Summit(place, starts[0]["axes"]), []
     for _ in range(_CLIMBS):
-        top = surface.climb(top, (2, 6), frames=len(place) + 1)
+        top = surface.climb(top, (2, 4 + len(place)), frames=len(place) + 1)
         visited.append(top.place)
         progress(1 / _CLIMBS)
     # By then it only wanders about the top.

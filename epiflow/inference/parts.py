@@ -107,7 +107,7 @@ def seconds(problem: Problem) -> dict[str, float]:
     return {
         START: filters(ITERATIONS + 4, SEARCHING) if config.is_noisy else 10.0,
         SUMMIT: filters(60 + 30 * size * (size + 1), SEARCHING // 2),
-        PROFILE: filters(200 * size, SEARCHING // 2),
+        PROFILE: filters(200 + 40 * size**2, SEARCHING // 2),
         CHAIN: filters(750 * size + 4 * draw_count(problem), 512),
         "": 2 + filters(filter_count(problem, last) + 32 * config.is_posterior, last),
     }

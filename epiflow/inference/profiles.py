@@ -1,5 +1,6 @@
 """A parameter's profile likelihood from noisy values, and an interval that allows for the noise."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -85,12 +86,13 @@ def _walk(
     axes[others] = directions * np.sqrt(strengths.clip(min=1e-24))
     here, root = Summit(summit.place, axes), 0.0
     stride = min(_SPACING * np.sqrt(covariance[parameter, parameter]), _LONGEST_STRIDE)
-    shortest = stride / 20
+    shortest, deviation = stride / 10, np.sqrt(covariance[parameter, parameter])
+    frames = math.ceil(max(2, len(heading) / 2) * np.clip(2 * surface.noise, 1, 2))
     for _ in range(_MOST_POINTS):
         if here.place[parameter] == (side > 0):
             return
         guess = (here.place + side * stride * heading).clip(0, 1)
-        found = surface.climb(Summit(guess, here.axes), (2, 8), frames=2)
+        found = surface.climb(Summit(guess, here.axes), (2, 12), frames)
         heights = _heights(surface, found.place)
         top = max(top, height := float(log_mean(heights)))
         reached = np.sqrt(2 * (top - height))
@@ -102,7 +104,9 @@ def _walk(
         if top - height > _DEEP + surface.noise:
             return
         moved = found.place - here.place
-        heading = (heading + moved / moved[parameter]) / 2
+        # Over a short stride, the direction is mostly noise.
+        trust = abs(moved[parameter]) / (abs(moved[parameter]) + deviation)
+        heading = heading + trust * (moved / moved[parameter] - heading)
         change = abs(reached - root) - surface.noise / 2
         stride = min(stride * np.clip(_SPACING / max(change, 1e-9), 0.6, 1.6), _LONGEST_STRIDE)
         here, root = found, reached
