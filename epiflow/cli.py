@@ -65,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
     plan.add_argument("--json", action="store_true", help="print JSON, keyed by study")
     plan.set_defaults(command=_plan)
 
-    prune = commands.add_parser("prune", help="remove the shards that no given config needs")
+    prune = commands.add_parser("prune", help="remove the stored work that no given config needs")
     prune.add_argument(
         "--configfile",
         type=Path,
@@ -251,7 +251,7 @@ def _plan(options: argparse.Namespace) -> None:
             f"fit {name}: {reports:,} counts, {'done' if project.is_estimated(name) else 'to do'}"
         )
         if not (fit.is_classical or project.is_estimated(name)):
-            jobs = fit_jobs(fit, project.missing_parts(name)).values()
+            jobs = fit_jobs(name, fit, project.missing_parts(name)).values()
             cost, count = duration(sum(job.seconds for job in jobs)), len(jobs)
             print(f"  {count:,} job{'s' * (count > 1)}, and roughly {cost} of CPU time")
         seen = fit.observations

@@ -98,7 +98,7 @@ def read_observations(
     for key, (how, strata, _, is_total) in match.items():
         is_total &= how.kind == "level"
         name = " + ".join(how.column) + f" of {key}" * bool(strata or how.where)
-        found[key] = [_begun_at(x, begin) for x in found[key]]
+        found[key] = found[key] if is_dated else [_begun_at(x, begin) for x in found[key]]
         used = [x for x in found[key] if since <= x.end <= until and x.start >= begin]
         with located("match", key):
             reports[key], remarks = _vetted(used, how, is_total, file)

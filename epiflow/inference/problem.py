@@ -25,6 +25,7 @@ from epiflow.inference.observations import Observations, read_observations
 from epiflow.inference.parts import parts_of
 from epiflow.inference.reports import Report
 from epiflow.inference.scales import Scales, nears_zero
+from epiflow.inference.series import filtered_series
 from epiflow.inference.soundness import check_problem
 from epiflow.inference.unknowns import Unknown, adapted, own_scatters, unknowns
 from epiflow.measures.base import Label
@@ -158,11 +159,14 @@ class Problem:
     @cached_property
     def digest(self) -> str:
         """Of the counts that are used, not of their file, so that other rows may change freely."""
+        if not self.model:
+            return self._digest(None, False)
         if not self.is_classical:
-            return digest([self._digest(self.task, False), [x.key for x in parts_of(self)]])
-        return self._digest(
-            self._solver() if self.model else None, bool(self.model and self._near_zero)
-        )
+            shown = repr(filtered_series(self.model, self.config.series, self.config.is_noisy))
+            return digest([self._digest(self.task, False), [x.key for x in parts_of(self)], shown])
+        if any((x.chance, x.scatter) != (1.0, None) for x in self.evidence.columns):
+            return self._digest(self.task, False)
+        return self._digest(self._solver(), bool(self._near_zero))
 
     def shown(self, time: float) -> str:
         """A time of the engines, for the user."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from epiflow.inference import parts
 from epiflow.inference.problem import Problem
@@ -13,9 +13,13 @@ _CAUTION, _MOST_MINUTES = 20, 1440
 
 
 class FitJob(NamedTuple):
+    name: str
     fit: Problem
     needs: list[str]  # the keys of parts
     seconds: float
+
+    def request(self) -> dict[str, Any]:
+        return self.fit.to_request() | {"name": self.name}
 
     @property
     def resources(self) -> dict[str, int]:
@@ -26,14 +30,16 @@ class FitJob(NamedTuple):
             "mem_mb": 3 * parts.particle_bytes(self.fit) / 1e6,
             "runtime": max(3 * minutes, min(_CAUTION * minutes, _MOST_MINUTES)),
         }
-        return {name: least + math.ceil(extra[name]) for name, least in LEAST_RESOURCES.items()}
+        return {x: least + math.ceil(extra[x]) for x, least in LEAST_RESOURCES.items()}
 
 
-def fit_jobs(fit: Problem, missing: Sequence[parts.Part]) -> dict[str, FitJob]:
+def fit_jobs(name: str, fit: Problem, missing: Sequence[parts.Part]) -> dict[str, FitJob]:
     """By the keys of these parts, and last by the fit's digest."""
     seconds, keys = parts.seconds(fit), [part.key for part in missing]
     jobs = {
-        part.key: FitJob(fit, [x.key for x in part.needs if x.key in keys], seconds[part.kind])
+        part.key: FitJob(
+            name, fit, [x.key for x in part.needs if x.key in keys], seconds[part.kind]
+        )
         for part in missing
     }
-    return jobs | {fit.digest: FitJob(fit, keys, seconds[""])}
+    return jobs | {fit.digest: FitJob(name, fit, keys, seconds[""])}

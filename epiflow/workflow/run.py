@@ -221,17 +221,18 @@ class Run:
         fit, stored = self._sweep.fits[name], self._status.stored_fit(name)
         if fit.digest not in _FIT_JOBS:
             missing = self._status.missing_parts(name, self._host.is_forced("epiflow_fit_part"))
-            _FIT_JOBS.update(fit_jobs(fit, missing) | _FIT_JOBS)
-        self._decide(True, Work(_START + _FIT_JOBS[fit.digest].seconds, is_fit=True), stored)
+            _FIT_JOBS.update(fit_jobs(name, fit, missing) | _FIT_JOBS)
+        job = _FIT_JOBS[fit.digest]
+        self._decide(True, Work(_START + job.seconds, is_fit=True), stored)
         path = self._host.place(paths.FIT_REQUEST.format(digest=fit.digest))
-        self._request(path, lambda: write_json(path, fit.to_request()), self._host.place(stored))
+        self._request(path, lambda: write_json(path, job.request()), self._host.place(stored))
         return [stored]
 
     def _part(self, key: str) -> str:
         job, part = _FIT_JOBS[key], paths.FIT_PART.format(part=key)
         self._decide(True, Work(_START + job.seconds, is_fit=True), part)
         path = self._host.place(paths.PART_REQUEST.format(part=key))
-        self._request(path, lambda: write_json(path, job.fit.to_request()), self._host.place(part))
+        self._request(path, lambda: write_json(path, job.request()), self._host.place(part))
         return part
 
     def _request(self, path: Path, write: Callable[[], None], result: Path | None = None) -> None:

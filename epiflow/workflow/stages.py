@@ -10,16 +10,18 @@ import logging
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from epiflow.errors import EpiflowError
+from epiflow.errors import EpiflowError, located
 from epiflow.files import atomic, read_json
 from epiflow.workflow import warm
 from epiflow.workflow.paths import FIT_PARTS
 
 if TYPE_CHECKING:
+    from epiflow.inference.problem import Problem
     from epiflow.sweep.study import Study
 
 logger = logging.getLogger("epiflow")
@@ -64,21 +66,20 @@ def draw(request: Path, cube: Path, folder: Path) -> None:
 def estimate_part(request: Path, destination: Path) -> None:
     from epiflow.inference.part_work import Workshop
     from epiflow.inference.parts import parts_of
-    from epiflow.inference.problem import Problem
 
-    problem = Problem.from_request(read_json(request))
-    parts = {part.key: part for part in parts_of(problem)}
-    if destination.stem not in parts:
-        raise EpiflowError("epiflow has changed since this job was planned; run again")
-    Workshop(problem, destination.parent).get(parts[destination.stem], anew=True)
+    with _fit(request) as problem:
+        parts = {part.key: part for part in parts_of(problem)}
+        if destination.stem not in parts:
+            raise EpiflowError("epiflow has changed since this job was planned; run again")
+        Workshop(problem, destination.parent).get(parts[destination.stem], anew=True)
 
 
 def estimate(request: Path, destination: Path) -> None:
-    from epiflow.inference.problem import Problem
     from epiflow.inference.solve import solve, write_fit
 
-    parts = destination.with_name(Path(FIT_PARTS).name)
-    write_fit(solve(Problem.from_request(read_json(request)), parts), destination)
+    with _fit(request) as problem:
+        result = solve(problem, destination.with_name(Path(FIT_PARTS).name))
+    write_fit(result, destination)
 
 
 def draw_fit(stored: Path, folder: Path) -> None:
@@ -120,6 +121,16 @@ def _study(request: Path) -> Study:
     from epiflow.sweep.study import Study
 
     return Study.from_request(read_json(request))
+
+
+@contextmanager
+def _fit(request: Path) -> Iterator[Problem]:
+    """Its errors bear its name, which older rules do not pass on."""
+    from epiflow.inference.problem import Problem
+
+    data = read_json(request)
+    with located(*(("fits", data["name"]) if "name" in data else ())):
+        yield Problem.from_request(data)
 
 
 def run(stage: Callable[..., None], log: str, *paths: str) -> None:

@@ -161,6 +161,32 @@ def test_jobs_need_none_of_a_stratified_models_files(project, submitted):
     assert project.cube_bytes() == local.cube_bytes()
 
 
+def test_a_fits_starts_and_chains_and_its_surface_are_jobs_that_give_the_local_result(project):
+    fit = {
+        "model": "sir",
+        "engine": "binomial",
+        "time": {"step": 1},
+        "parameters": {"N": 500, "I0": 5},
+        "synthetic": {"truth": {"beta": 0.3}, "reports": 20},
+        "match": {"infection": {"column": "cases", "as": "incidence"}},
+        "likelihood": "poisson",
+        "estimate": {"beta": [0.1, 1]},
+        "method": "posterior",
+        "starts": 2,
+        "chains": 2,
+        "draws": 100,
+    }
+    study = {"likelihood_of": "f", "grid": {"beta": [0.2, 0.3]}, "figures": False}
+    project.configure(yaml.dump({"fits": {"f": fit}, "studies": {"s": study}}))
+    local = project.copy(project.folder.with_name("local"))
+    local.snakemake()
+    with running(project, *SLURM, *EAGER) as run:
+        assert run.wait() == 0
+    assert project.cube_bytes() == local.cube_bytes()
+    there, here = (xarray.load_dataset(x.folder / "results/fits/f.nc") for x in (project, local))
+    xarray.testing.assert_identical(there, here)
+
+
 def test_a_plan_of_1200_shards_keeps_to_the_site_limit_and_its_first_jobs_finish(
     project, submitted
 ):

@@ -212,6 +212,36 @@ def test_reports_that_overlap_each_keep_their_own_interval(tmp_path):
     np.testing.assert_allclose(calm.fitted[0], exact)
 
 
+def test_a_chance_that_changes_at_a_report_is_read_at_its_very_time(tmp_path):
+    """Forty-nine steps of 1/49 end just short of 1."""
+    keys = {
+        "engine": "sde",
+        "time": {"step": "1/49"},
+        "parameters": {"sigma": 1e-9},
+        "particles": 2,
+    }
+    match = {"X": {"column": "y", "scatter": 1, "chance": "0.5 if t >= 1 else 1"}}
+    np.testing.assert_allclose(
+        fit(tmp_path, LINEAR, {"y": [500, 500]}, match=match, **keys).fitted, 500
+    )
+
+
+@pytest.mark.parametrize("keys", [{"estimate": {"inflow": [1, 900]}}, {"engine": "sde"}])
+def test_a_fit_is_named_by_the_definitions_that_its_reports_use(tmp_path, keys):
+    match = {"X": {"column": "y", "scatter": "spread"}}
+    models = (LINEAR.replace("define: {", f"define: {{spread: {x} * X, ") for x in (1, 2, "2.0"))
+    first, second, same = (
+        problem(tmp_path, x, {"y": [1, 2, 3]}, match=match, **keys).digest for x in models
+    )
+    assert first != second == same
+
+
+def test_years_with_few_digits_keep_their_first_report(tmp_path):
+    counts = {"t": 1950 + (7 * np.arange(1, 6) / 365.25).round(5), "y": np.ones(5)}
+    keys = {"time": {"start": 1950.00002}, "match": {"departure": NEW}}
+    assert len(problem(tmp_path, LINEAR, counts, **keys).report_times) == 5
+
+
 def test_gamma_noise_is_filtered_as_its_mean_since_the_last_report(tmp_path):
     """Poisson counts of a gamma rate are negative binomial, and the rate stays gamma."""
     model = """

@@ -1,3 +1,5 @@
+import runpy
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -8,6 +10,7 @@ from epiflow.inference.profiles import profile, read
 from epiflow.inference.target import Target
 
 from exact_likelihoods import LINEAR, fit, kalman, linear_path, problem
+from support import ROOT
 
 TIMES = np.arange(1.0, 81)
 RANGES = {"sigma": [1, 100], "tau": [0.3, 100]}
@@ -43,12 +46,14 @@ def test_the_estimate_and_the_intervals_are_those_of_kalmans_filter(tmp_path):
     assert kalman(TIMES, counts, 15, **values)[0].sum() > top - 0.1
     for name in RANGES:
         one = result.sel(parameter=name)
-        falls = [top - exact_profile(counts, name, one[end].item()) for end in ("lower", "upper")]
+        ends = {one.lower.item(), one.upper.item()}
+        assert all(top - exact_profile(counts, name, x) < 1.92 for x in ends & {*RANGES[name]})
+        falls = [top - exact_profile(counts, name, x) for x in ends - {*RANGES[name]}]
         # The error of a fall is that of two points of the profile.
         np.testing.assert_allclose(
             falls, 1.92, atol=3 * np.sqrt(2) * one.profile_se.median().item()
         )
-    assert not result.warnings
+    assert result.warnings.startswith("the data do not limit tau on its upper side")
 
 
 @pytest.mark.parametrize("engine", ["sde", "langevin", "binomial", "gillespie"])
@@ -89,23 +94,36 @@ def bent(noise, generator):
     """A ridge along a parabola, whose profile in the first parameter is a normal one."""
 
     def heights(places):
-        x, y, z = (places - 0.5).T
-        exact = -((x / 0.1) ** 2 + ((y - 2 * x**2) / 0.01) ** 2 + ((z - x) / 0.003) ** 2) / 2
+        x, y, *others = (places - 0.5).T
+        exact = -((x / 0.1) ** 2 + ((y - 2 * x**2) / 0.01) ** 2) / 2
+        exact -= np.square(np.diff([x, *others], axis=0) / 0.003).sum(axis=0) / 2
         return exact + generator.normal(-(noise**2) / 2, noise, len(x))
 
     return Surface(heights, noise, generator)
 
 
-@pytest.mark.parametrize("noise", [0.05, 0.4, 1])
-def test_profiles_follow_a_bent_ridge_and_cover_despite_their_noise(noise):
+@pytest.mark.parametrize(("noise", "size"), [(0.05, 3), (0.4, 3), (1, 3), (0.3, 9)])
+def test_profiles_follow_a_bent_ridge_and_cover_despite_their_noise(noise, size):
     generator, widths = np.random.default_rng(1), []
     for _ in range(20):
         surface = bent(noise, generator)
-        top = surface.climb(Summit(np.full(3, 0.53), 0.02 * np.eye(3)), (10, 30), 4)
+        top = surface.climb(Summit(np.full(size, 0.53), 0.02 * np.eye(size)), (15, 40), size + 1)
         ends = read(profile(surface, top, 0, lambda _: None), 0).ends
         widths += [(0.5 - ends[0]) / 0.1, (ends[1] - 0.5) / 0.1]
     # How often intervals of these widths would hold the truth.
     assert 0.93 < np.mean(2 * stats.norm.cdf(widths) - 1) < 0.97
+
+
+@pytest.mark.parametrize("method", ["maximum", "posterior"])
+def test_intervals_for_the_noise_of_synthetic_outbreaks_cover_the_truth(method):
+    """A small version of the benchmark."""
+    study = runpy.run_path(ROOT / "benchmarks/noise_coverage.py")
+    keys = {"starts": 1, "particles": 512} | ({"draws": 150} if method == "posterior" else {})
+    fits = [study["fitted"](seed, method, days=70, **keys) for seed in range(6)]
+    missed = np.count_nonzero([study["misses"](x)[1:] for x in fits])
+    assert missed <= stats.binom.isf(0.001, 12, 0.05)
+    # Nor by being as wide as the range, which spans a factor of 50.
+    assert np.median([x.upper[1] / x.lower[1] for x in fits]) < 6
 
 
 def test_a_second_hill_is_told_of(tmp_path):

@@ -192,3 +192,15 @@ def test_dates_stand_for_times_everywhere(model_file):
 def test_a_fault_names_the_key_and_the_cure(model, old, new, table, message):
     with pytest.raises(epiflow.EpiflowError, match=message):
         study(model(old, new, table))
+
+
+def test_a_starting_value_takes_an_input_as_it_is_at_the_start(model_file):
+    model_file("t,a,b\n0,100,10\n10,200,30\n", "people.csv")
+    model = """
+    time: {start: 5, stop: 6}
+    strata: {town: [a, b]}
+    inputs: {P: {file: people.csv, over: town}}
+    compartments: {S: {over: town, value: P / 2}, T: sum(P)}
+    """
+    cube = epiflow.run(model_file(model)).isel(time=-1)
+    assert [*cube["S"].values, cube["T"]] == [75, 10, 170]

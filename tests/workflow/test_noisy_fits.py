@@ -156,6 +156,14 @@ def test_a_surface_warns_where_its_best_points_have_collapsed(project):
     assert (project.cube("s").log_likelihood.sel(gamma=30) == -np.inf).all()
 
 
+def test_a_search_that_finds_nothing_possible_names_its_fit(project):
+    hopeless = SEARCH | {
+        "match": {"rho * recovery / 100": FIT["match"]["rho * infection"] | {"chance": 1}}
+    }
+    output = prepared(project, {"f": hopeless | {"starts": 1}}).snakemake(succeeds=False)
+    assert "fits.f.estimate: no search found values" in output
+
+
 @pytest.mark.parametrize(
     ("study", "message"),
     [

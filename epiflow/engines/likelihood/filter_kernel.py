@@ -42,6 +42,7 @@ class Route(NamedTuple):
 
     edges: Memory
     positions: Memory
+    times: Memory
     counts: Memory
     chances: Memory
 
@@ -107,7 +108,7 @@ class FilterKernel:
                 work = works[block]
                 if self._drawn.size:
                     self._wander(work, constants, jitter, (seed, block), station)
-                self._open(work, constants, route.counts[before], route.edges[first])
+                self._open(work, constants, route.counts[before], route.times[before])
                 point = Point(work, fixed, seed, block)
                 itinerary = Itinerary(cuts[:0], nothing, cuts, swarm.next_cuts[block:])
                 for step in range(first, last):
@@ -115,7 +116,7 @@ class FilterKernel:
                     ends = route.edges[step], route.edges[step + 1]
                     take_step(self.steps, point, itinerary, draws, unknown(0), step, length, ends)
                 counts = route.counts[station]
-                self._weigh(work, constants, counts, route.edges[last], weights[block])
+                self._weigh(work, constants, counts, route.times[station], weights[block])
             swarm.total[0] = normalise(swarm.weights, particles, tallies[station])
 
     @traced

@@ -72,7 +72,9 @@ class Filter:
             drawn,
         )
         chances = np.random.default_rng(seed).random(len(stations.positions))
-        self._route = _tuple_of(Route, stations.edges, stations.positions, stations.counts, chances)
+        self._route = _tuple_of(
+            Route, stations.edges, stations.positions, stations.times, stations.counts, chances
+        )
         self._weights, self._tallies = np.empty(size), np.zeros((len(stations.positions), 3))
         self._ancestors = np.empty(size + 1, np.int64)
         room = np.zeros(1), self._ancestors, np.empty(size)

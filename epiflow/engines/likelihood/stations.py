@@ -20,6 +20,7 @@ class Stations:
 
     edges: Array  # of the clock's steps, cut at the stations
     positions: Array  # of the stations among those
+    times: Array  # of the stations, as they were written
     columns: list[int]  # of each slot
     lasting: list[bool]  # whether each slot's reports cover an interval
     # (station, slot, [count or NaN, the log of its factorial, whether a report begins there])
@@ -32,26 +33,24 @@ class Stations:
         reports = evidence.reports
         lengths = np.diff(reports[:, :2])
         slack = _SAME * lengths.min(initial=clock.step, where=lengths > 0)
-        times, which = _merged(np.append(reports[:, :2], 0.0), clock.step, slack)
+        moments, which = _merged(np.append(reports[:, :2], 0.0), clock.step, slack)
         spans = which[:-1].reshape(-1, 2)
-        edges = np.union1d(np.arange(clock.steps) * clock.step, times)
+        edges = np.union1d(np.arange(clock.steps) * clock.step, moments)
         slots, columns, lasting = np.empty(len(reports), int), list[int](), list[bool]()
         for column, part in enumerate(evidence.slices):
             own = _apart(spans[part])
             slots[part] = len(columns) + own
             columns += [column] * (own.max() + 1)
             lasting += [bool(lengths[part].any())] * (own.max() + 1)
-        counts = np.zeros((len(times), len(columns), 3))
+        counts = np.zeros((len(moments), len(columns), 3))
         counts[..., 0] = np.nan
         counts[spans[:, 1], slots, 0] = reports[:, 2]
         counts[spans[:, 1], slots, 1] = gammaln(np.maximum(reports[:, 2], 0) + 1)
         counts[spans[:, 0], slots, 2] = 1
         places = np.column_stack([spans[:, 1], slots])
-        return cls(edges, np.searchsorted(edges, times), columns, lasting, counts, places)
-
-    @property
-    def times(self) -> Array:
-        return self.edges[self.positions]
+        times = moments.copy()
+        times[spans[:, 0]], times[spans[:, 1]] = reports[:, :2].T
+        return cls(edges, np.searchsorted(edges, moments), times, columns, lasting, counts, places)
 
     @property
     def reported(self) -> Array:
