@@ -19,7 +19,10 @@ def findings(study: Study, cube: netCDF4.Dataset) -> Iterator[str]:
     elif study.left_out:
         yield f"{study.engine_name} cannot give {', '.join(study.left_out)}"
     for name in _idle_axes(study):
-        yield f"{name} has no effect under {study.engine_name}, so its points are all alike"
+        when = (
+            "after the last report" if study.config.continue_fit else f"under {study.engine_name}"
+        )
+        yield f"{name} has no effect {when}, so its points are all alike"
     if study.config.variance_reduction and study.engine.sampled and not study.engine.steerable:
         yield f"variance_reduction has no effect under {study.engine_name}, only sde and langevin"
     for name, found in study.model.scope.inputs.items():
@@ -59,7 +62,10 @@ def _idle_axes(study: Study) -> list[str]:
     measured += task.evidence.formulas if task.evidence else []
     calm = study.engine_name == "ode" or not (study.engine.sampled or study.engine.white_noise)
     used = study.model.in_effect(
-        *measured, fixed=[*study.grid.fixed, *study.grid.varied], calm=calm
+        *measured,
+        fixed=[*study.grid.fixed, *study.grid.varied],
+        calm=calm,
+        restored=frozenset(study.fit.state),
     )
     return [
         name for name, values in study.grid.varied.items() if name not in used and values.size > 1

@@ -132,5 +132,7 @@ def summary(fit: xarray.Dataset) -> list[str]:
     if "predicted" in fit:
         error = float(fit["log_likelihood_se"])
         value = f"{float(fit['log_likelihood']):,.2f}".replace("-", "−").replace("inf", "∞")
-        phrases.append(f"log-likelihood {value}" + f" ± {error:.2f}" * (0 < error < np.inf))
+        phrases.append(
+            f"log-likelihood {value}" + f" ± {max(error, 0.01):.2f}" * (0 < error < np.inf)
+        )
     return phrases

@@ -102,7 +102,11 @@ def time_axis(axes: Axes, is_dated: bool, most_ticks: int = 8) -> None:
     if is_dated:
         locator = AutoDateLocator(minticks=max(2, most_ticks // 3), maxticks=most_ticks)
         axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        formatter = ConciseDateFormatter(locator)
+        # A bare day would seem to belong to the month in the corner, which is the last tick's.
+        formatter.formats[2] = formatter.zero_formats[2] = "%d %b"
+        formatter.offset_formats[2] = "%Y"
+        axes.xaxis.set_major_formatter(formatter)
 
 
 def category_ticks(axes: Axes, names: Sequence[str], room: int) -> None:

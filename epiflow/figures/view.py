@@ -12,6 +12,7 @@ from epiflow.arrays import Array
 from epiflow.figures import labels
 from epiflow.figures.cube import Cube
 from epiflow.model.strata import dimension_of
+from epiflow.sweep.from_fit import LAST_REPORT
 from epiflow.sweep.grid import POINT, SCENARIO, SWEPT, known_values
 from epiflow.sweep.study import Study
 
@@ -197,7 +198,8 @@ class View:
     def context(self, *also: str) -> list[str]:
         """What a reader needs to know to reproduce the figure, phrase by phrase."""
         study, task = self.study, self.study.task
-        phrases = [self.setting(name) for name in dict.fromkeys([*also, *self._typed, *self.held])]
+        shown = [x for x in self._typed if x != LAST_REPORT or x not in study.fit.added]
+        phrases = [self.setting(name) for name in dict.fromkeys([*also, *shown, *self.held])]
         phrases += [labels.plain(f"{name}: {label}") for name, label in self.chosen.items()]
         if task.per_run:
             phrases.append(_draws(study))
@@ -216,5 +218,6 @@ class View:
 def _draws(study: Study) -> str:
     used = study.drawn & set(study.fit.drawn)
     drawn = [labels.symbol(study.labels[x].symbol) for x in study.fit.drawn if x in used]
-    drawn += ["the state"] * study.config.continue_fit
+    start = study.model.scope.calendar.shown(study.task.clock.start)
+    drawn += [f"the state at {start}"] * study.config.continue_fit
     return f"drawn from the fit: {', '.join(drawn) or 'nothing'}"

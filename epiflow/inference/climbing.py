@@ -17,7 +17,7 @@ _LONGEST = 0.2
 # In lengths of the axes.
 _LONGEST_STEP = 2.5
 # A step that promises less than this, beyond its own noise, is the last.
-_SETTLED = 0.05
+SETTLED = 0.05
 
 
 class Summit(NamedTuple):
@@ -64,7 +64,7 @@ class Surface(NamedTuple):
             here = Summit(
                 here.place + share * (place - here.place), left * lengths.clip(1e-12, _LONGEST)
             )
-            if done >= rounds[0] and gain < _SETTLED + 2 * luck and roots.max() < 2:
+            if done >= rounds[0] and gain < SETTLED + 2 * luck and roots.max() < 2:
                 break
         return here
 

@@ -24,12 +24,29 @@ class Conclusion(NamedTuple):
     intervals: Array
     variables: dict[str, Any]
     warnings: list[str]
+    # The most that any part has needed.
+    particles: int = 0
     # (chain, draw, parameter) and (chain, draw, state), of a posterior.
     draws: Array | None = None
     states: Array | None = None
 
+    def against(self, log_likelihood: float) -> Iterator[str]:
+        """What follows from the log-likelihood at the estimates."""
+        usual = self.variables.get("draw_log_likelihood")
+        if usual and log_likelihood < np.quantile(usual[1], 0.01) - 2:
+            yield (
+                "the posterior bends or has two hills, so its medians do not fit well together; "
+                "in a study, use `draws_from` and not `parameters_from`"
+            )
 
-def maximum(workshop: Workshop) -> Conclusion:
+
+def conclude(workshop: Workshop) -> Conclusion:
+    if not workshop.problem.unknowns:
+        return Conclusion(np.empty(0), np.empty((0, 2)), {}, [])
+    return (_posterior if workshop.problem.config.is_posterior else _maximum)(workshop)
+
+
+def _maximum(workshop: Workshop) -> Conclusion:
     from epiflow.inference.profiles import Profile, read
 
     target, starts = workshop.target, workshop.of_kind(parts.START)
@@ -108,10 +125,12 @@ def maximum(workshop: Workshop) -> Conclusion:
         )
     if len(heights) > 3 and np.sort(heights)[-2] < heights.max() - 3 - 2 * noise:
         warnings.append("only one search found this fit, so a better one may exist; raise `starts`")
-    return Conclusion(scales.values(place), scales.values(ends.T).T, variables, warnings)
+    return Conclusion(
+        scales.values(place), scales.values(ends.T).T, variables, warnings, int(summit["particles"])
+    )
 
 
-def posterior(workshop: Workshop) -> Conclusion:
+def _posterior(workshop: Workshop) -> Conclusion:
     from arviz_stats.base import array_stats
 
     target, chains = workshop.target, workshop.of_kind(parts.CHAIN)
@@ -143,7 +162,15 @@ def posterior(workshop: Workshop) -> Conclusion:
         states = target.solved_state(target.rows(flat)).reshape(*draws.shape[:2], -1)
     warnings = [*_mixing(target, r_hat, np.fmin(bulk, tail)), *_piled_up(target, chains)]
     low, middle, high = np.quantile(flat, [0.025, 0.5, 0.975], axis=0)
-    return Conclusion(middle, np.column_stack([low, high]), variables, warnings, draws, states)
+    return Conclusion(
+        middle,
+        np.column_stack([low, high]),
+        variables,
+        warnings,
+        int(gathered("particles").max()),
+        draws,
+        states,
+    )
 
 
 def _bounds(target: Target, place: Array, ends: Array) -> Iterator[str]:

@@ -45,6 +45,7 @@ def setting_of(problem: Problem) -> Setting:
     # Whole people move differently in other steps, so the estimates hold for these alone.
     if problem.engine.stepped and problem.engine.counts:
         time["step"] = clock.step
+    is_on_calendar = days_in(model.file.time.units) == seen.days_per_unit
     return Setting(
         config.engine if config.is_noisy else None,
         config.calculus,
@@ -52,9 +53,7 @@ def setting_of(problem: Problem) -> Setting:
         model.amendments.parameters if model.amendments else (),
         clock.start,
         float(problem.report_times.max()),
-        seen.origin
-        if seen.origin and days_in(model.file.time.units) == seen.days_per_unit
-        else None,
+        problem.time.origin or (seen.origin if is_on_calendar else None) or None,
         list(model.system.initial),
     )
 

@@ -95,7 +95,7 @@ def read_observations(
         )
     begin, reports, summary = origin + start * unit, {}, []
     notes = [f"there are no counts for {listing(unmatched)}"] * bool(unmatched)
-    for key, (how, strata, _, is_total) in match.items():
+    for key, (how, strata, _, is_total, starts_at_zero) in match.items():
         is_total &= how.kind == "level"
         name = " + ".join(how.column) + f" of {key}" * bool(strata or how.where)
         found[key] = found[key] if is_dated else [_begun_at(x, begin) for x in found[key]]
@@ -115,11 +115,11 @@ def read_observations(
                 f"it, set `{'time.start' if model_origin else 'origin'}: {day}`"
             )
         earlier = [x.cases for x in found[key] if x.end <= begin and not isnan(x.cases)]
-        if is_total and earlier and earlier[-1]:
+        if starts_at_zero and how.kind == "level" and earlier and earlier[-1]:
             later = [x for x in reports[key] if x.end > begin]
             reports[key] = [x._replace(cases=max(x.cases - earlier[-1], 0)) for x in later]
             remarks.append(
-                f"the total at t = 0, {earlier[-1]:g}, is subtracted, as the model's is 0"
+                f"the total at t = {start:g}, {earlier[-1]:g}, is subtracted, as the model's is 0"
             )
         notes += [f"{name}: {remark}" for remark in remarks]
         summary += readback(name, found[key], used, reports[key], options, file)

@@ -73,6 +73,13 @@ def draw_count(problem: Problem) -> int:
     return problem.config.draws or 1000
 
 
+def reporting_particles(problem: Problem, needed: int) -> tuple[int, int]:
+    """The fewest and the most for a value that is reported, if a search has `needed` so many."""
+    if chosen := problem.config.particles:
+        return chosen, chosen
+    return max(needed, REPORTING), min(MOST_PARTICLES, 100_000_000 // particle_work(problem))
+
+
 def filter_count(problem: Problem, particles: int) -> int:
     """For a value that is reported."""
     return problem.config.replicates or int(

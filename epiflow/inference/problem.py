@@ -10,27 +10,23 @@ from typing import Any, Self
 import numpy as np
 
 from epiflow.arrays import Array
-from epiflow.engines import ENGINES, ode
+from epiflow.engines import ENGINES
 from epiflow.engines.base import Engine
 from epiflow.engines.likelihood.evidence import Evidence
-from epiflow.engines.revisions import uncut
 from epiflow.engines.survey import Survey
 from epiflow.engines.task import Task
-from epiflow.engines.work_space import layout_of
 from epiflow.errors import EpiflowError, located
-from epiflow.files import digest, find_file
+from epiflow.files import find_file
 from epiflow.inference.config import FitConfig
 from epiflow.inference.matching import Quantity, quantities
+from epiflow.inference.naming import name_of
 from epiflow.inference.observations import Observations, read_observations
-from epiflow.inference.parts import parts_of
 from epiflow.inference.reports import Report
-from epiflow.inference.scales import Scales, nears_zero
-from epiflow.inference.series import filtered_series
+from epiflow.inference.scales import Scales
 from epiflow.inference.soundness import check_problem
 from epiflow.inference.unknowns import Unknown, adapted, own_scatters, unknowns
 from epiflow.measures.base import Label
 from epiflow.measures.clock import Clock
-from epiflow.measures.series import Series
 from epiflow.model.calendar import days_in, written_date
 from epiflow.model.definition import Model
 from epiflow.model.schema import Time
@@ -39,11 +35,7 @@ from epiflow.sweep.clock_and_measures import resolve_clock
 from epiflow.sweep.counts import Compared, Counts
 from epiflow.sweep.grid import Grid
 
-# Change this whenever all fits would come out differently, so that stored ones are not reused.
-REVISION = "eb1d543c0065f5d36c73be63a6e4fc09"
 CYCLE = "counts"
-# A rate times the step, up to which revision 1 of `ode` kept up.
-_STIFF = 2500
 
 
 @dataclass(frozen=True)
@@ -121,7 +113,7 @@ class Problem:
         assert self.model
         reports, stand_ins = self.observations.reports, own_scatters(self.config, self.model)
         compared = []
-        for key, (how, _, expressions, _) in self._quantities.items():
+        for key, (how, _, expressions, *_) in self._quantities.items():
             places = {name: place for place, name in enumerate(expressions)}
             groups = [(x, places[x], list(map(list, reports[x]))) for x in reports if x in places]
             compared.append(Compared(key, how.chance, stand_ins.get(key, how.scatter), groups))
@@ -158,35 +150,13 @@ class Problem:
 
     @cached_property
     def digest(self) -> str:
-        """Of the counts that are used, not of their file, so that other rows may change freely."""
-        if not self.model:
-            return self._digest(None, False)
-        if not self.is_classical:
-            shown = repr(filtered_series(self.model, self.config.series, self.config.is_noisy))
-            return digest([self._digest(self.task, False), [x.key for x in parts_of(self)], shown])
-        if any((x.chance, x.scatter) != (1.0, None) for x in self.evidence.columns):
-            return self._digest(self.task, False)
-        return self._digest(self._solver(), bool(self._near_zero))
+        return name_of(self)
 
     def shown(self, time: float) -> str:
         """A time of the engines, for the user."""
         seen, t = self.observations, self.task.clock.start + time
         day = seen.dates(np.array(t)).astype("M8[D]") if seen.origin else None
         return f"t = {t:.8g}" + f" ({day})" * bool(seen.origin)
-
-    def superseded(self) -> dict[str, str]:
-        """The digests under which this fit may be stored and wrong, each with its fault."""
-        if not (self.model and self.is_classical):
-            return {}
-        faults = {
-            self._digest(replace(self._solved, revision=x.revision), False): f"ode {x.fault}"
-            for x in ode.ENGINE.earlier
-        }
-        if self._near_zero:
-            fault = f"search could miss values of {', '.join(self._near_zero)} close to 0"
-            faults = dict.fromkeys([*faults, self._digest(self._solved, False)], fault)
-        faults.pop(self.digest, None)
-        return faults
 
     def to_request(self) -> dict[str, Any]:
         return {
@@ -203,19 +173,9 @@ class Problem:
         model = data["model"] and adapted(Model.from_text(*data["model"]), config)
         return cls(config, model, Observations(**seen | {"reports": reports}))
 
-    @property
-    def _near_zero(self) -> list[str]:
-        return [name for name, x in self.unknowns.items() if nears_zero(np.array(x.box))]
-
     @cached_property
     def _quantities(self) -> dict[str, Quantity]:
         return quantities(self.config.match, self.model)
-
-    @cached_property
-    def _solved(self) -> Task:
-        """The task by which a classical fit is named, as it was before tasks held counts."""
-        series = Series({x.name: x.quantity for x in self.evidence.columns}, 0)
-        return replace(self.task, series=series, evidence=None)
 
     def _step(self, task: Task) -> float:
         assert self.model
@@ -231,10 +191,8 @@ class Problem:
 
         if not self.config.is_noisy:
             # Steps adapt, and end wherever time matters. Their limit counts only along a threshold.
-            step, moving = (
-                min(time.step or stop, stop / 20),
-                frozenset([*system.initial, *system.flows]),
-            )
+            step = min(time.step or stop, stop / 20)
+            moving = frozenset([*system.initial, *system.flows])
             return min(step, usual()) if any(sides(system.rates, moving)) else step
         if time.step:
             return time.step
@@ -243,25 +201,6 @@ class Problem:
             return max(usual(), float(np.median(np.diff(ends, prepend=0))) / 2)
         longest = self.engine.longest_step
         return usual(longest(Survey(task, self.middle.values))) if longest else usual()
-
-    def _digest(self, solver: Task | None, stretched: bool) -> str:
-        keys = self.config.model_dump(mode="json")
-        numerics = [solver.key, repr(self.model.defaults)] if solver and self.model else []
-        numerics += ["stretched ranges"] * stretched
-        seen = asdict(self.observations)
-        del seen["summary"]
-        if not seen["doubts"]:
-            del seen["doubts"]  # as before there were any, so that stored fits keep their names
-        return digest([keys, numerics, seen, REVISION])
-
-    def _solver(self) -> Task:
-        """The task, at the first revision of `ode` that solved it rightly all over the ranges."""
-        task, ranges = self._solved, self.ranges
-        corners = ranges.rows(np.linspace(0, ranges.size - 1, min(ranges.size, 64)).astype(int))
-        rows = np.vstack([corners, corners.mean(axis=0)])
-        is_stiff = Survey(task, ranges.values).fastest_rate.max() * task.clock.step > _STIFF
-        is_plain = uncut(layout_of(task, ode.SCHEME).forcing, task, rows).all()
-        return replace(task, revision=1) if is_plain and not is_stiff else task
 
 
 def _observations(config: FitConfig, model: Model | None, folders: Sequence[Path]) -> Observations:

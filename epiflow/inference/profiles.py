@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 
 from epiflow.arrays import Array
 from epiflow.engines.base import Progress
-from epiflow.inference.climbing import Summit, Surface
+from epiflow.inference.climbing import SETTLED, Summit, Surface
 from epiflow.measures.likelihood import log_mean
 
 _REPEATS = 6
@@ -64,7 +64,9 @@ def read(found: Profile, parameter: int) -> Reading:
     fine = np.unique(np.linspace(x[:-1], x[1:], 50)) if len(x) > 1 else x
     falls = curve(fine).max() - curve(fine)
     near = curve(x) > curve(x).max() - _DEEP
-    cutoff = _cutoff(float(np.sqrt(np.mean(found.errors[first][near] ** 2))))
+    error = float(np.sqrt(np.mean(found.errors[first][near] ** 2)))
+    # The highest of noisy points is too high, and a climb may stop just short of its ridge.
+    cutoff = _cutoff(error) + error / 2 + SETTLED
     low, high = fine[falls <= cutoff][[0, -1]].tolist()
     is_open = (0 < low == x[0]) or (1 > high == x[-1])
     return Reading((low, high), curve(found.places[:, parameter]), cutoff, is_open)

@@ -12,7 +12,9 @@ from epiflow.formats.netcdf import FORMAT_VERSION, atomic_netcdf
 from epiflow.inference import classical, conclusions
 from epiflow.inference.fitted import setting_of
 from epiflow.inference.hindcast import Hindcast
+from epiflow.inference.matching import scales_its_past
 from epiflow.inference.part_work import Workshop
+from epiflow.inference.parts import SEARCHING
 from epiflow.inference.problem import Problem
 from epiflow.inference.synthetic import truth_of
 from epiflow.inference.variables import DISTRUST, dataset, described, estimates
@@ -37,6 +39,7 @@ def solve(problem: Problem, folder: Path | None = None) -> xarray.Dataset:
             result.coords["match"] = "quantity", [problem.keys[name] for name in seen.reports]
         if model.data:
             result.attrs["tables"] = json.dumps(table_digests(model), ensure_ascii=False)
+        result.attrs["warnings"] += _scaled_totals(problem)
         if config.synthetic:
             result["truth"] = "parameter", truth_of(problem)
     if seen.origin:
@@ -71,40 +74,44 @@ def write_fit(fit: xarray.Dataset, path: Path) -> None:
         posterior.to_netcdf(scratch, mode="a", group="posterior", engine="netcdf4")
 
 
+def _scaled_totals(problem: Problem) -> list[str]:
+    assert problem.model
+    keys = (
+        problem.keys[x.name]
+        for x in problem.evidence.columns
+        if scales_its_past(x.quantity, problem.model)
+    )
+    return [
+        f"{key}: a factor that changes scales the whole running total, not just the new cases; "
+        "move it to `chance`"
+        for key in dict.fromkeys(keys)
+        if problem.config.match[key].kind == "incidence"
+    ]
+
+
 def _sampled_fit(workshop: Workshop) -> xarray.Dataset:
     problem, target = workshop.problem, workshop.target
-    found = conclusions.Conclusion(np.empty(0), np.empty((0, 2)), {}, [])
-    if problem.unknowns:
-        found = (conclusions.posterior if problem.config.is_posterior else conclusions.maximum)(
-            workshop
-        )
-    verdict, values, kind = (
-        Verdict(target, found.values),
-        found.values[None],
-        "Maximum-likelihood estimate",
-    )
-    warnings, states = [*found.warnings, *verdict.warnings], found.states
+    found = conclusions.conclude(workshop)
+    verdict = Verdict(target, found.values, found.particles)
+    warnings = [*found.warnings, *verdict.warnings, *found.against(verdict.likelihood[0])]
+    values, particles, states = found.values[None], verdict.particles, found.states
     if found.draws is not None:
-        values, kind = found.draws.reshape(-1, len(target.names)), "Posterior median"
-        values = np.random.default_rng(problem.config.seed).permutation(values)
-        if verdict.likelihood[0] < np.quantile(found.variables["draw_log_likelihood"][1], 0.01) - 2:
-            warnings.append(
-                "the posterior bends or has two hills, so its medians do not fit well together; in "
-                "a study, use `draws_from` and not `parameters_from`"
-            )
+        values = np.random.default_rng(problem.config.seed).permutation(
+            np.vstack(list(found.draws))
+        )
+        # So many filters need fewer particles each.
+        particles = max(found.particles, SEARCHING)
     elif not problem.unknowns:
         states = verdict.states[None]
-    hindcast = Hindcast(target, target.rows(values), verdict.particles)
-    variables = hindcast.variables() | estimates(
-        found.values, found.intervals, verdict.likelihood, kind
+    hindcast = Hindcast(target, target.rows(values), particles)
+    variables = hindcast.variables() | verdict.variables | found.variables
+    variables |= estimates(
+        found.values, found.intervals, verdict.likelihood, found.draws is not None
     )
-    variables |= verdict.variables | found.variables
-    result = dataset(
-        variables, problem.labels, list(problem.observations.reports), hindcast.time, warnings
-    )
-    result = result.assign_coords(hindcast.coordinates()).assign_attrs(
-        notes="\n".join(verdict.notes)
-    )
+    matched = list(problem.observations.reports)
+    result = dataset(variables, problem.labels, matched, hindcast.time, warnings)
+    result = result.assign_coords(hindcast.coordinates())
+    result.attrs["notes"] = "\n".join(verdict.notes)
     if problem.unknowns:
         is_log = target.scales.logarithmic
         result.coords["parameter_scale"] = "parameter", np.where(is_log, "log", "linear")

@@ -67,7 +67,9 @@ def _check_engine(problem: Problem) -> None:
             raise EpiflowError(f"a fit cannot solve this model: {reason}", "model")
         return
     if reason:
-        raise EpiflowError(f"{config.engine} cannot run this fit: {reason}", "engine")
+        below = [name for name, x in problem.unknowns.items() if x.box[0] < 0]
+        cure = f"; or if {below[0]} is to be positive, give it a range from 0" if below else ""
+        raise EpiflowError(f"{config.engine} cannot run this fit: {reason}{cure}", "engine")
     if config.engine == "sde" and not system.noises:
         raise EpiflowError(
             "the model has no noise, so all particles would be alike; remove this, or choose "

@@ -12,11 +12,10 @@ from epiflow.inference.parts import REPORTING
 from epiflow.inference.problem import Problem
 from epiflow.model.definition import Model
 from epiflow.model.schema import Time
+from epiflow.model.scope import own_name
 from epiflow.sweep.config import StudyConfig
-from epiflow.sweep.from_fit import FromFit
+from epiflow.sweep.from_fit import LAST_REPORT, FromFit
 
-# The time at which a continued study starts, for its outputs and scenarios to use.
-LAST_REPORT = "last_report"
 _OF_A_SURFACE = {
     *("likelihood_of", "model", "description", "metadata", "parameters", "scenarios", "grid"),
     *("sample", "points", "point_labels", "replicates", "particles", "seed", "figures"),
@@ -60,7 +59,8 @@ def with_fitted(config: StudyConfig, model: Model, fitted: Fitted) -> StudyConfi
     own = _named(dict.fromkeys([*config.parameters, *config.swept]), model)
     shared = _named(fitted.values, model)
     taken = {name: value for name, value in shared.items() if name not in own}
-    units = {x.lower().removesuffix("s") for x in (fitted.time_units, model.file.time.units) if x}
+    ours = (config.draws_from and config.time.units) or model.file.time.units
+    units = {x.lower().removesuffix("s") for x in (fitted.time_units, ours) if x}
     with located(config.fit_key):
         if not (shared or config.continue_fit or config.likelihood_of):
             raise EpiflowError("the fit has no parameter of this study's model; choose another")
@@ -143,7 +143,12 @@ def _on_its_clock(config: StudyConfig, model: Model, fitted: Fitted) -> StudyCon
             raise EpiflowError(
                 "`continue_fit` starts at the last report; remove this", "time", "start"
             )
-        time["start"] = setting.last_report
+        time["start"], own = setting.last_report, config.time.origin or model.file.time.origin
+        if own and setting.origin and own != setting.origin:
+            raise EpiflowError(
+                f"the fit's t = 0 is {setting.origin}, and this study's {own}; use the fit's",
+                *("time", "origin"),
+            )
         if setting.origin and not (model.file.time.origin or model.file.inputs):
             time.setdefault("origin", setting.origin)
     keys = {"engine": engine, "calculus": config.calculus or setting.calculus}
@@ -154,6 +159,12 @@ def _on_its_clock(config: StudyConfig, model: Model, fitted: Fitted) -> StudyCon
 def _new_compartments(model: Model, fitted: Fitted) -> tuple[str, ...]:
     """A note of those that the fit's model lacks. One that the study's lacks would lose people."""
     theirs, ours = set(fitted.setting.compartments), model.system.initial.keys()
+    shared = {*map(own_name, theirs)} & {*map(own_name, ours)}
+    if changed := sorted(shared.intersection(map(own_name, theirs ^ ours))):
+        raise EpiflowError(
+            f"{listing(changed)} has other stages or groups than in the fit; use the fit's",
+            "continue_fit",
+        )
     if lost := sorted(theirs - ours):
         raise EpiflowError(
             f"the fit has people in {listing(lost)}, which this model lacks; use the fit's model",

@@ -46,8 +46,9 @@ def estimates(
     values: Array,
     intervals: Array,
     likelihood: tuple[float, float],
-    kind: str = "Maximum-likelihood estimate",
+    are_medians: bool = False,
 ) -> dict[str, Any]:
+    kind = "Posterior median" if are_medians else "Maximum-likelihood estimate"
     lower, upper = np.reshape(intervals, (-1, 2)).T
     return {
         "estimate": described("parameter", values, kind),

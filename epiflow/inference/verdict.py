@@ -28,13 +28,13 @@ _STATES, _MOST_NUMBERS = 4096, 4_000_000
 
 
 class Verdict:
-    def __init__(self, target: Target, values: Array) -> None:
+    def __init__(self, target: Target, values: Array, fewest_particles: int) -> None:
         assert target.task.evidence
         self._target, [self._row] = target, target.rows(values[None])
         self._stations = Stations.of(target.task.evidence, target.task.clock)
         self.warnings: list[str] = []
         self.notes: list[str] = []
-        self.particles = 0
+        self.particles = fewest_particles
         self.variables: dict[str, Any] = {}
         # (sample, state), at the last report.
         self.states = np.empty(0)
@@ -53,14 +53,9 @@ class Verdict:
     def _filtered(self, values: Array) -> tuple[float, float]:
         target, seed = self._target, self._target.problem.config.seed
         generator = np.random.default_rng(seed)
-        self.particles = (
-            target.problem.config.particles
-            or (
-                target.tuned(
-                    values[None], _NOISE, parts.REPORTING, generator, parts.MOST_PARTICLES
-                )[0]
-            )
-        )
+        self.particles, most = parts.reporting_particles(target.problem, self.particles)
+        if self.particles < most:
+            self.particles = target.tuned(values[None], _NOISE, self.particles, generator, most)[0]
         count = parts.filter_count(target.problem, self.particles)
         share = -(-min(_STATES, max(64, _MOST_NUMBERS // len(target.state))) // count)
         tallies, states, troubles, progress = [], [], set[str](), ProgressReport(count)

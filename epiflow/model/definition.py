@@ -179,14 +179,20 @@ class Model:
                     )
 
     def in_effect(
-        self, *measured: Expression, fixed: Collection[str] = (), calm: bool = False
+        self,
+        *measured: Expression,
+        fixed: Collection[str] = (),
+        calm: bool = False,
+        restored: Collection[str] = (),
     ) -> set[str]:
         """The names that the dynamics and the `measured` expressions depend on.
 
-        Parameters follow their defaults unless they are `fixed`. If `calm`, noises are zero.
+        Parameters follow their defaults unless they are `fixed`. If `calm`, noises are zero. What
+        is `restored` does not start where the model says.
         """
         system = self.system
-        parts = [*measured, *system.start.values(), *system.rates]
+        starts = (x for name, x in system.start.items() if name not in restored)
+        parts = [*measured, *starts, *system.rates]
         parts += [x for event in system.events for x in event.formulas]
         if not calm:
             parts += [*system.correlation_times.values(), *system.gamma.values()]

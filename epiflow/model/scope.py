@@ -278,7 +278,7 @@ class Scope:
         formulas = formulas_in(meaning)
         _refuse_reductions(formulas)
         if others := names(*formulas) - self.defaults.keys():
-            raise EpiflowError(f"{rule}, not {_own_name(min(others))!r}")
+            raise EpiflowError(f"{rule}, not {own_name(min(others))!r}")
 
     def _check_outputs(self, expressions: Sequence[Expression]) -> None:
         self._refuse_unrecordable(expressions)
@@ -291,7 +291,7 @@ class Scope:
             lambda x: 0.0 if isinstance(x, Call) and x.function in REDUCTIONS else None
         )
         if varying := names(*map(drop, expressions)) - self.defaults.keys():
-            name = _own_name(min(varying))
+            name = own_name(min(varying))
             raise EpiflowError(
                 f"{name!r} changes during a run; say which value you mean, as in final({name}), "
                 f"at({name}, 10), peak({name}) or average({name})"
@@ -324,7 +324,8 @@ def _sorted(needs: Mapping[str, set[str]], sections: Mapping[str, str]) -> list[
         ) from None
 
 
-def _own_name(element: str) -> str:
+def own_name(element: str) -> str:
+    """Without its group and its stage."""
     return base_name(element).partition(" ")[0]
 
 

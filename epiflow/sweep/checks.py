@@ -106,7 +106,7 @@ def _check_times(study: Study) -> None:
             f"the time at which output {name} looks",
             f"that is outside the run, from {clock.start:g} to {clock.start + clock.stop:g}, so "
             "change one or the other",
-            *("time", "stop"),
+            *(("outputs", base_name(name)) if study.config.continue_fit else ("time", "stop")),
         )
 
 

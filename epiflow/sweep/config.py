@@ -241,8 +241,8 @@ class StudyConfig(Schema):
     """One sweep of one model. What is left out comes from the model file."""
 
     model: str = ""
-    """The name of a built-in model, or the path of a model file. Required, but for
-    `likelihood_of`."""
+    """The name of a built-in model, or the path of a model file. Under `draws_from` and
+    `likelihood_of`, by default the fit's."""
     description: Text = ""
     """Kept in the cube."""
     metadata: dict[str, JsonValue] = {}
@@ -353,7 +353,7 @@ class StudyConfig(Schema):
     @model_validator(mode="before")
     @classmethod
     def _has_a_model(cls, data: Any) -> Any:
-        if isinstance(data, Mapping) and not (data.get("model") or data.get("likelihood_of")):
+        if isinstance(data, Mapping) and not any(map(data.get, ("model", *_FIT_KEYS[1:]))):
             cls._known_keys(data)  # type: ignore[operator]
             raise ValueError("the key `model` is required; add it")
         return data

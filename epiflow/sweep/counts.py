@@ -71,12 +71,10 @@ class Counts:
                 "round them, or use normal"
             )
         if mentions_only(column.chance, parameters):
-            chance, most = (
-                grid.evaluate(column.chance),
-                1 if self.likelihood == "binomial" else np.inf,
+            chance = grid.evaluate(column.chance)
+            grid.require(
+                (chance >= 0) & (chance <= 1), chance, "the chance", "it must be from 0 to 1"
             )
-            cure = "it must be " + ("from 0 to 1" if most == 1 else "0 or more")
-            grid.require((chance >= 0) & (chance <= most), chance, "the chance", cure)
         stated = column.scatter if self.likelihood in HAVE_SCATTER else None
         if stated is not None and mentions_only(stated, parameters | {EXPECTED}):
             scatter = inner.evaluate(substitute(stated, {EXPECTED: float(max(counts.max(), 1))}))
@@ -109,8 +107,10 @@ class Counts:
 def _factor_and_people(quantity: Expression, model: Model) -> tuple[Expression, Expression]:
     """As in rho * recovery."""
     parameters, factor = frozenset(model.defaults), list[Expression]()
-    while isinstance(quantity, Call) and quantity.function == "mul":
+    while isinstance(quantity, Call) and quantity.function in ("mul", "div"):
         first, second = sorted(quantity.arguments, key=lambda x: not mentions_only(x, parameters))
+        if quantity.function == "div":
+            first, second = call("div", 1.0, quantity.arguments[1]), quantity.arguments[0]
         if not mentions_only(first, parameters):
             break
         factor, quantity = [call("mul", *factor, first) if factor else first], second

@@ -16,6 +16,8 @@ from epiflow.sweep.config import StudyConfig
 from epiflow.sweep.counts import Counts
 from epiflow.sweep.grid import SWEPT, Grid
 
+# The time at which a continued study starts, for its outputs and scenarios to use.
+LAST_REPORT = "last_report"
 # A parameter that tells the scenarios apart, where they make different things of a draw.
 _WHICH = "#scenario"
 

@@ -172,6 +172,12 @@ def with_its_files(
         added = own.amendments.parameters if own.amendments else ()
         model = Model.from_text(own.text, own.source, own.data).amended(added)
     else:
+        if not config.model:
+            if not (fit := fits.get(config.draws_from or "")) or not fit.config.model:
+                raise EpiflowError(
+                    "`draws_from` names no fit of this config, so this is required", "model"
+                )
+            config = config.model_copy(update={"model": fit.config.model})
         with located("model"):
             model = load_model(config.model, folders)
     if isinstance(config.points, str):

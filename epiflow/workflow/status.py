@@ -9,6 +9,7 @@ from epiflow.figures.catalogue import figures_digest, fit_figures_digest, record
 from epiflow.files import digest, source_digest
 from epiflow.formats.netcdf import cube_attributes, remarks
 from epiflow.inference.fitted import read_fitted
+from epiflow.inference.naming import superseded
 from epiflow.inference.parts import Part, parts_of
 from epiflow.store.folder import Store
 from epiflow.store.plan import CLUSTER_SHARD_SECONDS, LOCAL_SHARD_SECONDS, Job, Planner, StudyPlan
@@ -88,7 +89,7 @@ class Status:
         """Why a fit that is in the store is done again."""
         faults = {
             fault
-            for name, fault in self.sweep.fits[fit].superseded().items()
+            for name, fault in superseded(self.sweep.fits[fit]).items()
             if self._place(paths.STORED_FIT.format(digest=name)).exists()
         }
         if self.is_estimated(fit):

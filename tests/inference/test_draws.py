@@ -190,6 +190,28 @@ def test_a_forecast_may_add_compartments_but_not_drop_them(decay, model_file):
         epiflow.run(**study | {"model": other}, continue_fit=True)
 
 
+def test_a_forecast_refuses_other_stages_and_another_calendar(tmp_path, model_file):
+    model = """
+    time: {origin: 2024-01-01, stop: 9, units: day}
+    parameters: {I0: 100}
+    compartments: {I: I0}
+    transitions: {recovery: {from: I, rate: I / 4, stages: 2}}
+    outputs: {left: final(I)}
+    """
+    study = saved(tmp_path, model, {"y": [90, 70]}, match={"I": "y"})[1] | {"continue_fit": True}
+    assert (
+        "I0 has no effect after the last report" in epiflow.run(**study, grid={"I0": [1, 2]}).notes
+    )
+    for keys, message in (
+        ({"model": model_file(model.replace("stages: 2", "stages: 4"), "a.yaml")}, "other stages"),
+        ({"model": model_file(model.replace(", stages: 2", ""), "b.yaml")}, "other stages"),
+        ({"time": {"origin": "2023-12-18"}}, "the fit's t = 0 is 2024-01-01"),
+        ({"time": {"units": "week"}}, "count time in day and week"),
+    ):
+        with pytest.raises(EpiflowError, match=message):
+            epiflow.run(**study | keys)
+
+
 def test_entries_of_strata_and_a_radius_follow_the_draws(tmp_path):
     model = """
     time: {stop: 5}

@@ -386,6 +386,8 @@ def test_london_gives_pomps_value(outside_data):
         ({"match": {"rho * infection": NEW | {"scatter": 1}}}, "scatter: binomial has no scatter"),
         ({"likelihood": "normal"}, "nothing is estimated, so give its `scatter`"),
         ({"likelihood": "normal", "match": {"I": {"column": "y", "scatter": -1}}}, "above 0"),
+        ({"likelihood": "poisson", "match": {"I": {"column": "y", "chance": 50}}}, "from 0 to 1"),
+        ({"estimate": {"gamma": [-1, 1]}}, "if gamma is to be positive"),
         ({"series": "J"}, "series: unknown name 'J'"),
         ({"time": {"stop": 1}}, "time.stop: this leaves"),
         ({"time": {"every": 1}}, "no use for `time.every`"),
@@ -395,3 +397,29 @@ def test_bad_keys_are_refused_with_their_cure(tmp_path, keys, message):
     usual = {"engine": "gillespie", "likelihood": "binomial", "match": {"rho * infection": NEW}}
     with pytest.raises(EpiflowError, match=message):
         problem(tmp_path, SMALL, {"y": SMALL_CASES}, **usual | keys)
+
+
+@pytest.mark.parametrize(
+    "quantity", ["rho * recovery", "recovery * 0.7", "(recovery + infection) / (1 / rho)"]
+)
+def test_a_scaled_running_total_counts_from_the_start_too(tmp_path, quantity):
+    counts = {"t": np.arange(6), "y": 10 + 1.4 * -np.expm1(-0.25 * np.arange(6))}
+    keys = {"parameters": {"beta": 0}, "estimate": {"gamma": [0.1, 1]}, "starts": 2}
+    result = fit(tmp_path, SMALL, counts, match={quantity: "y"}, **keys)
+    assert result.estimate.item() == pytest.approx(0.25, rel=1e-5)
+    assert "the total at t = 0, 10, is subtracted" in result.warnings
+
+
+def test_a_changing_factor_on_new_cases_is_warned_of(tmp_path):
+    for quantity, is_doubtful in (("(1 + t) * recovery", True), ("rho * recovery / 2", False)):
+        result = fit(tmp_path, SMALL, {"y": SMALL_CASES}, match={quantity: NEW})
+        assert ("move it to `chance`" in result.warnings) == is_doubtful
+
+
+def test_a_divisor_is_a_chance_too(tmp_path):
+    keys = {"likelihood": "binomial", "engine": "gillespie", "particles": 256, "replicates": 2}
+    halves = (
+        fit(tmp_path, SMALL, {"y": SMALL_CASES}, match={x: NEW}, **keys)
+        for x in ("infection / 2", "0.5 * infection")
+    )
+    assert len({x.log_likelihood.item() for x in halves}) == 1

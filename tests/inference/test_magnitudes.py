@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, stats
 
 from epiflow.engines.likelihood.distributions import LIKELIHOODS
-from epiflow.inference import magnitudes
+from epiflow.inference import magnitudes, naming
 from epiflow.inference.config import FitConfig
 from epiflow.inference.diagnosis import doubts
 from epiflow.inference.estimation import Estimator
@@ -125,7 +125,7 @@ def test_only_a_stored_fit_from_zero_is_redone(model_file, tmp_path, ends, is_re
     status = Status(module_sweep(config, [], lambda path: tmp_path / path))
     problem = status.sweep.fits["f"]
     assert not status.refitted("f")
-    earlier = problem._digest(problem._solver(), stretched=False)
+    earlier = naming._digest(problem, naming._solver(problem))
     stored = tmp_path / paths.STORED_FIT.format(digest=earlier)
     stored.parent.mkdir(parents=True)
     stored.touch()

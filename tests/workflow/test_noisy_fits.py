@@ -22,7 +22,6 @@ FIT = {
 }
 SEARCH = FIT | {"estimate": {"beta": [0.2, 5], "rho": [0.1, 1]}, "starts": 3, "particles": 300}
 AHEAD = {
-    "model": "small.yaml",
     "draws_from": "f",
     "continue_fit": True,
     "time": {"stop": 12},
@@ -173,7 +172,7 @@ def test_a_search_that_finds_nothing_possible_names_its_fit(project):
         ({"likelihood_of": "f", "grid": {"bet": [1]}}, "did you mean 'beta'"),
         ({"likelihood_of": "f", "grid": {"rho": [0.5, 2]}}, "the chance is 2"),
         ({"model": "sir", "particles": 100}, "`particles` goes with `likelihood_of`"),
-        (AHEAD | {"draws_from": "ff"}, "studies.s.draws_from: unknown fit 'ff'"),
+        (AHEAD | {"model": "sir", "draws_from": "ff"}, "studies.s.draws_from: unknown fit 'ff'"),
         (AHEAD | {"time": {"stop": 5}}, "must end after it starts"),
     ],
 )
