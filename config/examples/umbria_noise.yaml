@@ -34,7 +34,7 @@ fits:
 
 studies:
   gathering_risk:
-    description: The sixty days from a gathering on 28 July, given the counts before it
+    description: From a gathering on 28 July to 26 September, given the counts before it
     model: resurgence
     draws_from: to_july
     continue_fit: true
@@ -45,5 +45,5 @@ studies:
       cases:
         value: final(infection) - at(infection, last_report)
         units: people
-        description: New cases in sixty days
-    risk: {cases: {above: 1000, level: 0.5}}
+        description: New cases
+    risk: {cases: {above: 300, level: 0.1}}

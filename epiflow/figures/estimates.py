@@ -30,7 +30,7 @@ class _Parameter(NamedTuple):
         low, high = np.nanmin(values), np.nanmax(values)
         if self.scale == "log" and high > 4 * low:
             axis.axes.set(**{f"{axis.axis_name}scale": "log"})
-            subs = (1, 2, 5) if high < 30 * low else (1, 3) if high < 200 * low else (1,)
+            subs = (1, 2, 5) if high < 15 * low else (1, 3) if high < 80 * low else (1,)
             axis.set_major_locator(LogLocator(subs=subs, numticks=5 if len(subs) == 1 else None))
             axis.set_minor_formatter(NullFormatter())
         else:
@@ -70,8 +70,8 @@ def posterior_pairs(fit: xarray.Dataset) -> Figure:
             *dots,
             ".",
             color=style.BLUE,
-            markersize=2,
-            alpha=0.3,
+            markersize=3,
+            alpha=min(0.9, 600 / len(dots[0])),
             markeredgewidth=0,
             rasterized=True,
         )

@@ -11,6 +11,7 @@ from epiflow.arrays import Array
 from epiflow.figures import labels, style
 
 _MOST_SHOWN = 24
+_PALE_BLUE = "#99c7e0"
 
 
 def fit_figure(fit: xarray.Dataset) -> Figure:
@@ -26,10 +27,11 @@ def fit_figure(fit: xarray.Dataset) -> Figure:
     config = json.loads(fit.attrs["fit"])
     for position, ((above, below), name) in enumerate(zip(pairs, shown, strict=False)):
         one = fit.sel(quantity=name).dropna("time", subset=["observed"])
-        how = (
-            config["cycle"]
-            or config["match"][one["match"].item() if "match" in one.coords else name]
-        )
+        key = one["match"].item() if "match" in one.coords else name
+        how = config["cycle"] or config["match"][key]
+        if key != name:
+            group = name.removeprefix(key if key.isidentifier() else f"({key})")[1:-1]
+            above.set_title(labels.category(group, 40))
         above.plot(
             report_times(one),
             one["observed"],
@@ -43,7 +45,7 @@ def fit_figure(fit: xarray.Dataset) -> Figure:
         (_cycle if config["cycle"] else _prediction if "predicted" in fit else _curve)(
             above, below, one
         )
-        what = name + " per report" * (how["as"] == "incidence")
+        what = key + " per report" * (how["as"] == "incidence")
         above.set_ylabel(
             labels.axis_label(" + ".join(how["column"]), "", "" if config["cycle"] else what, 40)
         )
@@ -80,10 +82,11 @@ def _prediction(above: Axes, below: Axes, fit: xarray.Dataset) -> None:
         linewidth=1.3 if len(time) < 200 else 0.7,
         label="filtered mean" if is_filter else "fit",
     )
-    style.band(above, time, low, high, style.BLUE, 0.4, "its 95% band")
-    low, high = (fit[f"predicted_{x}"].to_numpy() for x in ("lower", "upper"))
+    least, most = (fit[f"predicted_{x}"].to_numpy() for x in ("lower", "upper"))
     label = "95% of counts, as predicted" + " a report ahead" * is_filter
-    style.band(above, time, low, high, style.ORANGE, 0.25, label)
+    style.band(above, time, least, most, style.ORANGE, 0.25, label)
+    # Opaque, since blue over orange would be a colour that the legend lacks.
+    style.band(above, time, low, high, _PALE_BLUE, 1, "95% band of the mean")
     below.axhline(0, color=style.GREY, linewidth=0.7)
     surprise = (fit["observed"] - fit["predicted"]) / fit["predicted_sd"].where(lambda x: x > 0)
     below.plot(time, surprise, ".", color=style.INK, markersize=3)

@@ -11,7 +11,7 @@ from epiflow.figures import estimates, labels, style
 from epiflow.figures.fits import report_times, time_label
 from epiflow.model.strata import base_name
 
-_MOST_PANELS, _MOST_BANDS = 12, 4
+_MOST_PANELS, _MOST_BANDS = 12, style.MOST_DISTINCT
 
 
 def further_figures(fit: xarray.Dataset) -> Iterator[style.Captioned]:
@@ -40,8 +40,9 @@ def _filtered(fit: xarray.Dataset) -> Figure:
     figure, panels = style.wrapped_panels(len(shown), sharex=True)
     if len(shown) > 1:
         figure.set_size_inches(figure.get_figwidth() * 1.25, figure.get_figheight())
+    palette = _palette(shown)
     for axes, names in zip(panels, shown, strict=True):
-        _states(axes, fit.sel(state=names))
+        _states(axes, fit.sel(state=names), palette)
     columns = panels[0].get_subplotspec().get_geometry()[1]  # type: ignore[union-attr]
     for axes in panels[-columns:]:
         _time_axis(axes, fit, 8 if columns == 1 else 4, columns == 1)
@@ -52,26 +53,43 @@ def _filtered(fit: xarray.Dataset) -> Figure:
         fit.sizes["parameter"]
     )
     context += [f"the first {len(shown)} of {len(groups)} quantities"] * (len(shown) < len(groups))
-    return style.finish(figure, ["means and 95% bands", *context], 5)
+    return style.finish(figure, ["means and 95% bands", *context], 6)
 
 
-def _states(axes: Axes, fit: xarray.Dataset) -> None:
-    time, count = report_times(fit), fit.sizes["state"]
-    has_legend = 1 < count <= style.MOST_DISTINCT
-    colours = style.distinct_colours(count) if has_legend else style.ordered_colours(count)
-    for colour, name in zip(colours, fit["state"].to_numpy().tolist(), strict=True):
-        one = fit.sel(state=name)
-        label = labels.category(name.removeprefix(base_name(name))[1:-1]) * has_legend
+def _palette(panels: list[list[str]]) -> dict[str, str]:
+    """A colour for each label that the legend has room for. It is the same in all panels."""
+    named: dict[str, None] = {}
+    for names in panels:
+        more = named | dict.fromkeys(map(_group, names))
+        if len(names) > 1 and len(more) <= style.MOST_DISTINCT:
+            named = more
+    return dict(zip(named, style.distinct_colours(len(named)), strict=True))
+
+
+def _group(name: str) -> str:
+    return name.removeprefix(base_name(name))[1:-1]
+
+
+def _states(axes: Axes, fit: xarray.Dataset, palette: dict[str, str]) -> None:
+    time, names = report_times(fit), fit["state"].to_numpy().tolist()
+    count, has_legend = len(names), all(_group(x) in palette for x in names)
+    colours = style.ordered_colours(count)
+    if has_legend:
+        colours = [palette[_group(x)] for x in names]
+    elif palette:
+        colours = [style.INK] * count
+    for colour, name in zip(colours, names, strict=True):
+        one, label = fit.sel(state=name), labels.category(_group(name)) * has_legend
         axes.plot(time, one["filtered"], color=colour, linewidth=1, label=label)
         if count <= _MOST_BANDS:
             low, high = (one[f"filtered_{end}"].to_numpy() for end in ("lower", "upper"))
-            style.band(axes, time, low, high, colour, 0.3)
+            style.band(axes, time, low, high, colour, 0.3 if count < 3 else 0.15)
     description, units, symbol = (
         fit[f"state_{x}"][0].item() for x in ("description", "units", "symbol")
     )
     axes.set_ylabel(labels.axis_label(description, symbol, units, 26))
-    if count > _MOST_BANDS:
-        axes.set_title(f"means of {count} groups", fontsize="small")
+    if count > 1 and not has_legend:
+        axes.set_title("means of " * (count > _MOST_BANDS) + f"{count} groups", fontsize="small")
 
 
 def _reports(fit: xarray.Dataset) -> Figure:
@@ -97,4 +115,6 @@ def _reports(fit: xarray.Dataset) -> Figure:
 def _time_axis(axes: Axes, fit: xarray.Dataset, most_ticks: int, is_wide: bool) -> None:
     axes.set_xlabel(time_label(fit) if is_wide or "date" not in fit.coords else "Date")
     axes.tick_params(labelbottom=True)
+    if "date" not in fit.coords:
+        axes.locator_params("x", nbins=most_ticks)
     style.time_axis(axes, "date" in fit.coords, most_ticks)

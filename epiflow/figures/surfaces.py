@@ -62,6 +62,8 @@ def _map(view: View) -> Figure:
         *view.context(),
         *[f"best over {', '.join(map(view.called, others))}"] * bool(others),
     ]
+    if max(values[[0, -1]].max(), values[:, [0, -1]].max()) >= level:
+        context.append("the region reaches the edge of the grid")
     if view.sampled:
         context.append(
             f"standard errors ≤ {labels.number(errors[values >= level].max(), 2)} in the region"

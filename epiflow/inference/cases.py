@@ -15,7 +15,7 @@ from epiflow.formats.groups import Groups as Labels
 from epiflow.formats.groups import listing
 from epiflow.formats.numbers import Marks, parse_counts
 from epiflow.formats.periods import Hints, Period, Timeline, is_period, read_timeline
-from epiflow.formats.sheet import Sheet
+from epiflow.formats.sheet import Sheet, is_number
 from epiflow.formats.tables import Row, find_column, folded, read_table, rows_where
 from epiflow.inference.case_layout import (
     check_no_overlap,
@@ -218,7 +218,9 @@ class CaseFile:
         rows = [row for row in rows if row.cells != self._header.cells]
         texts = time_texts(self._header, rows, self._time_columns) if rows else []
         self._times = {id(row): text for row, text in zip(rows, texts, strict=True)}
-        is_time = {text: text[:1].isdigit() or is_period(text) for text in set(texts)}
+        is_time = {
+            text: text[:1].isdigit() or is_number(text) or is_period(text) for text in set(texts)
+        }
         dated = [i for i, text in enumerate(texts) if is_time[text]]
         if not dated:
             raise EpiflowError(f"the column {self.heading!r} holds no dates; correct `date`")

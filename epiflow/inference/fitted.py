@@ -53,7 +53,7 @@ def setting_of(problem: Problem) -> Setting:
         model.amendments.parameters if model.amendments else (),
         clock.start,
         float(problem.report_times.max()),
-        problem.time.origin or (seen.origin if is_on_calendar else None) or None,
+        problem.time.origin or (seen.calendar_origin if is_on_calendar else None) or None,
         list(model.system.initial),
     )
 

@@ -21,12 +21,12 @@ class Quantity(NamedTuple):
     # Whether it can only grow.
     is_total: bool
     # Whether it is such a total, or made of them as rho * infection is, and so starts at 0.
-    starts_at_zero: bool = False
+    starts_at_zero: bool
 
 
 def quantities(match: Mapping[str, Match], model: Model | None) -> dict[str, Quantity]:
     if not model:
-        return {key: Quantity(how, [], {key: 0.0}, False) for key, how in match.items()}
+        return {key: Quantity(how, [], {key: 0.0}, False, False) for key, how in match.items()}
     found, strata = {}, model.scope.strata
     for key, how in match.items():
         with located("match", key):

@@ -59,7 +59,7 @@ def _digest(problem: Problem, solver: Task | None, stretched: bool = False) -> s
     numerics = [solver.key, repr(problem.model.defaults)] if solver and problem.model else []
     numerics += ["stretched ranges"] * stretched
     seen = asdict(problem.observations)
-    del seen["summary"]
+    del seen["summary"], seen["is_end_of_day"]
     if not seen["doubts"]:
         del seen["doubts"]  # as before there were any, so that stored fits keep their names
     return digest([problem.config.model_dump(mode="json"), numerics, seen, REVISION])

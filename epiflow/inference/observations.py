@@ -35,6 +35,13 @@ class Observations:
     doubts: list[str] = field(default_factory=list)
     # What was read, for `epiflow plan`. It tells of rows that are not used, so it names no fit.
     summary: list[str] = field(default_factory=list)
+    # Weeks and months bear their last day, and then t = 0 is the end of `origin`.
+    is_end_of_day: bool = False
+
+    @property
+    def calendar_origin(self) -> str:
+        """The day whose start is t = 0, as a model's `time.origin` has it."""
+        return self.origin and str(np.datetime64(self.origin) + int(self.is_end_of_day))
 
     def dates(self, times: Array) -> Array:
         hours = (24 * self.days_per_unit * times).round().astype("m8[h]")
@@ -114,13 +121,10 @@ def read_observations(
                 f"{file.shown(cut[0].end)} starts before t = {start:g} and is left out; to keep "
                 f"it, set `{'time.start' if model_origin else 'origin'}: {day}`"
             )
-        earlier = [x.cases for x in found[key] if x.end <= begin and not isnan(x.cases)]
-        if starts_at_zero and how.kind == "level" and earlier and earlier[-1]:
-            later = [x for x in reports[key] if x.end > begin]
-            reports[key] = [x._replace(cases=max(x.cases - earlier[-1], 0)) for x in later]
-            remarks.append(
-                f"the total at t = {start:g}, {earlier[-1]:g}, is subtracted, as the model's is 0"
-            )
+        if starts_at_zero and how.kind == "level":
+            earlier = [x for x in found[key] if x.end <= begin and not isnan(x.cases)]
+            reports[key], said = _from_zero(reports[key], earlier, begin, f"t = {start:g}", file)
+            remarks += said
         notes += [f"{name}: {remark}" for remark in remarks]
         summary += readback(name, found[key], used, reports[key], options, file)
     on_clock = {
@@ -132,7 +136,32 @@ def read_observations(
     zero = moment + shown if is_dated else f"{origin:g} in the file"
     summary = [f"times are {file.timeline.description}; t = 0 is {zero}", *summary]
     summary += [f"left out: {x}" for x in dict.fromkeys(file.left_out)]
-    return Observations(on_clock, shown, unit, notes, list(dict.fromkeys(file.doubts)), summary)
+    doubts, is_end = list(dict.fromkeys(file.doubts)), bool(file.starts) and not model_origin
+    return Observations(on_clock, shown, unit, notes, doubts, summary, is_end)
+
+
+def _from_zero(
+    totals: list[Report], earlier: list[Report], begin: float, start: str, file: CaseFile
+) -> tuple[list[Report], list[str]]:
+    """Running totals less what they held at the start, since the model's are 0 then."""
+    if not earlier:
+        first, then = totals[0], totals[:4][-1]
+        expected = (first.end - begin) * (then.cases - first.cases) / (then.end - first.end)
+        return totals, [
+            f"the total is taken to be 0 at {start}, though it is {first.cases:g} by "
+            f"{file.shown(first.end)}; if it began earlier, add a row for {start}"
+        ] * (first.cases > 10 + 5 * expected)
+    if not (held := earlier[-1]).cases:
+        return totals, []
+    remark = f"the total at {start}, {held.cases:g}, is subtracted, as the model's is 0"
+    if held.end < begin:
+        remark = (
+            f"no row gives the total at {start}, so that of {file.shown(held.end)}, "
+            f"{held.cases:g}, is subtracted, and the cases between count as later ones; start at "
+            "a row"
+        )
+    later = [x._replace(cases=max(x.cases - held.cases, 0)) for x in totals if x.end > begin]
+    return later, [remark]
 
 
 def _begun_at(report: Report, begin: float) -> Report:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import scipy
@@ -30,6 +30,13 @@ def _spelled(name: Any) -> Any:
 
 class Prior(Schema):
     """In place of [low, high], for a posterior. It is cut off at the model's `min` and `max`."""
+
+    advice: ClassVar[Mapping[str, str]] = {
+        "meanlog": "write its exponential as `median`",
+        "scale": "write 1 over it as `rate`",
+        "mu": "write `mean`, or for a lognormal its exponential as `median`",
+        "sigma": "write `sd`, or for a lognormal's logarithm `sdlog`",
+    }
 
     prior: Annotated[
         Literal["uniform", "loguniform", "normal", "lognormal", "gamma", "beta"],
@@ -71,6 +78,10 @@ class Prior(Schema):
         low, high = _SUPPORT.get(self.prior, (-math.inf, math.inf))
         if self.mean is not None and not low < self.mean < high:
             raise ValueError(f"a {self.prior} prior lies between {low} and {high}; move its `mean`")
+        if self.range and not (low < self.range[1] and self.range[0] < high):
+            raise ValueError(
+                f"a {self.prior} prior lies between {low} and {high}; move its `range`"
+            )
         if self.prior == "beta" and self._settings[0] <= 0:
             raise ValueError("no beta distribution of this mean is so wide; lower `sd`")
         return self

@@ -31,13 +31,13 @@ def filtered_series(
     file, system = model.file, model.system
     noises, defined = system.noises * noisy, dict[str, Hidden]()
     for name in file.define:
-        axes = model.scope.axes(name)
-        if len(model.scope.strata.elements(name, axes).items) <= _MOST_GROUPS:
+        if len(_elements(model, name)) <= _MOST_GROUPS:
             defined |= _groups(model, name)
     driven = {name: x for name, x in defined.items() if mentions(x.formula, noises)}
     unnamed = set(noises) - names(*(x.formula for x in driven.values()))
-    for name, flow in system.flows.items():
-        if mentions(flow.rate, unnamed) and len(driven) < _MOST_GROUPS:
+    for name in (x for base in file.transitions for x in _elements(model, base)):
+        flow = system.flows.get(name)
+        if flow and mentions(flow.rate, unnamed) and len(driven) < _MOST_GROUPS:
             base, bracket, groups = name.partition("[")
             label = Label(f"Coefficient in the rate of {base}")
             if (coefficient := _coefficient(flow.rate, system)) is not None:
@@ -57,10 +57,14 @@ def whole_state(system: System, start: float, stop: float, noisy: bool) -> dict[
     return {x: x for x in state} | {f"#gauge {x.name}": now(x.gauge) for x in system.events}
 
 
+def _elements(model: Model, name: str) -> list[str]:
+    return list(map(str, model.scope.strata.elements(name, model.scope.axes(name)).items))
+
+
 def _groups(model: Model, text: str) -> dict[str, Hidden]:
     scope, file = model.scope, model.file
     values = scope.varying(text, elementwise(scope.reader.read(text)).axes)
-    label = Label(f"Noise {text}" if text in file.noise else text, "", text)
+    label = Label("Noise" if text in file.noise else text, "", text)
     entries: dict[str, Described] = {
         **file.compartments,
         **file.variables,
@@ -74,13 +78,15 @@ def _groups(model: Model, text: str) -> dict[str, Hidden]:
 
 
 def _coefficient(rate: Expression, system: System) -> Expression | None:
-    """The β·exp(σξ) of β·exp(σξ)·S·I/N: what multiplies the state, without the divisors."""
+    """The β·exp(σξ) of β·exp(σξ)·S·I/N: what multiplies the terms in compartments."""
 
     def factors(node: Expression) -> Iterator[Expression]:
-        if isinstance(node, Call) and node.function in ("mul", "div"):
+        if not mentions(node, system.initial):
+            yield node
+        elif isinstance(node, Call) and node.function in ("mul", "div"):
             for part in node.arguments[: 2 if node.function == "mul" else 1]:
                 yield from factors(part)
-        elif mentions(node, system.noises) or not mentions(node, system.initial):
+        elif mentions(node, system.noises):
             yield node
 
     found = list(factors(rate))

@@ -39,7 +39,7 @@ def solve(problem: Problem, folder: Path | None = None) -> xarray.Dataset:
             result.coords["match"] = "quantity", [problem.keys[name] for name in seen.reports]
         if model.data:
             result.attrs["tables"] = json.dumps(table_digests(model), ensure_ascii=False)
-        result.attrs["warnings"] += _scaled_totals(problem)
+        result.attrs["warnings"] += [*_scaled_totals(problem), *_fractions(problem)]
         if config.synthetic:
             result["truth"] = "parameter", truth_of(problem)
     if seen.origin:
@@ -86,6 +86,16 @@ def _scaled_totals(problem: Problem) -> list[str]:
         "move it to `chance`"
         for key in dict.fromkeys(keys)
         if problem.config.match[key].kind == "incidence"
+    ]
+
+
+def _fractions(problem: Problem) -> list[str]:
+    likelihood = problem.config.likelihood
+    return [
+        f"{name}: some counts are not whole, though {likelihood} describes whole ones; if they "
+        "are averages or rates, the intervals are wrong, so fit the counts behind them"
+        for name, reports in problem.observations.reports.items()
+        if likelihood in ("poisson", "negative_binomial") and any(x.cases % 1 for x in reports)
     ]
 
 

@@ -63,7 +63,9 @@ def with_fitted(config: StudyConfig, model: Model, fitted: Fitted) -> StudyConfi
     units = {x.lower().removesuffix("s") for x in (fitted.time_units, ours) if x}
     with located(config.fit_key):
         if not (shared or config.continue_fit or config.likelihood_of):
-            raise EpiflowError("the fit has no parameter of this study's model; choose another")
+            cure = "choose another" if fitted.values else "give it `estimate`"
+            cure += ", or add `continue_fit: true`" * bool(config.draws_from)
+            raise EpiflowError(f"the fit has no parameter of this study's model; {cure}")
         if len(units) > 1:
             raise EpiflowError(
                 f"the two models count time in {' and '.join(sorted(units))}; use one"

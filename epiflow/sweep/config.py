@@ -355,7 +355,8 @@ class StudyConfig(Schema):
     def _has_a_model(cls, data: Any) -> Any:
         if isinstance(data, Mapping) and not any(map(data.get, ("model", *_FIT_KEYS[1:]))):
             cls._known_keys(data)  # type: ignore[operator]
-            raise ValueError("the key `model` is required; add it")
+            cure = ", or name a fit under `draws_from`" * ("continue_fit" in data)
+            raise ValueError(f"the key `model` is required; add it{cure}")
         return data
 
     @model_validator(mode="after")

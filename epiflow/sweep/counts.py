@@ -52,6 +52,8 @@ class Counts:
             with located("match", one.formula):
                 for column in self._columns(one, model):
                     self._check(column, grid, inner)
+                    if self.likelihood == "binomial" and one.chance is not None:
+                        _check_whole_people(column.quantity, model, inner)
 
     def with_values(self, counts: Array) -> Self:
         """Other counts at the same times, in the order of the groups."""
@@ -97,7 +99,13 @@ class Counts:
             spread = None if one.scatter is None else scatters[place]
             if self.likelihood == "binomial":
                 if one.chance is None:
-                    share, quantity = _factor_and_people(quantity, model)
+                    share, people = _factor_and_people(quantity, model)
+                    if people is quantity:
+                        raise EpiflowError(
+                            "say how likely a person is to be counted, as in `rho * recovery` or "
+                            "`chance: rho`"
+                        )
+                    quantity = people
                 spread = share
             table = np.array(reports, float) - [scope.start, scope.start, 0]
             found.append(Column(name, quantity, share, spread, Numbers.of(table)))
@@ -114,8 +122,11 @@ def _factor_and_people(quantity: Expression, model: Model) -> tuple[Expression, 
         if not mentions_only(first, parameters):
             break
         factor, quantity = [call("mul", *factor, first) if factor else first], second
-    if not factor:
-        raise EpiflowError(
-            "say how likely a person is to be counted, as in `rho * recovery` or `chance: rho`"
-        )
-    return factor[0], quantity
+    return factor[0] if factor else 1.0, quantity
+
+
+def _check_whole_people(quantity: Expression, model: Model, grid: Grid) -> None:
+    """A factor such as N turns a share into people. One below 1 is meant as a second chance."""
+    factor = grid.evaluate(_factor_and_people(quantity, model)[0])
+    cure = "under binomial, match all who may be counted, and multiply `chance` by this"
+    grid.require(factor >= 1, factor, "its factor", cure)

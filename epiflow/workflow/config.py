@@ -173,7 +173,10 @@ def with_its_files(
         model = Model.from_text(own.text, own.source, own.data).amended(added)
     else:
         if not config.model:
-            if not (fit := fits.get(config.draws_from or "")) or not fit.config.model:
+            source = config.draws_from or ""
+            if source not in fits and not source.endswith(".nc"):
+                raise EpiflowError(unknown("fit", source, fits), "draws_from")
+            if not (fit := fits.get(source)) or not fit.config.model:
                 raise EpiflowError(
                     "`draws_from` names no fit of this config, so this is required", "model"
                 )

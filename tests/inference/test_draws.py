@@ -5,7 +5,9 @@ from scipy import stats
 
 import epiflow
 from epiflow import EpiflowError
-from epiflow.inference.solve import write_fit
+from epiflow.inference.config import FitConfig
+from epiflow.inference.solve import solve, write_fit
+from epiflow.workflow.config import load_fit
 
 from exact_likelihoods import LINEAR, fit, kalman, linear_path, linear_step
 from support import ROOT, assert_within_errors, stored_units
@@ -210,6 +212,30 @@ def test_a_forecast_refuses_other_stages_and_another_calendar(tmp_path, model_fi
     ):
         with pytest.raises(EpiflowError, match=message):
             epiflow.run(**study | keys)
+
+
+@pytest.mark.parametrize("time", [None, {"origin": "2024-01-01"}])
+def test_a_forecast_from_weeks_starts_on_the_day_after_the_last(tmp_path, model_file, time):
+    model = model_file("""
+    time: {units: day}
+    compartments: {I: 0}
+    transitions: {infection: {to: I, rate: 10}}
+    outputs: {all: final(I)}
+    """)
+    (tmp_path / "weeks.csv").write_text("week,y\n2024-W01,70\n2024-W02,70\n2024-W03,70\n")
+    keys = {"model": str(model), "data": "weeks.csv", "time": time, "likelihood": "poisson"}
+    keys["match"] = {"infection": {"column": "y", "as": "incidence"}}
+    write_fit(solve(load_fit(FitConfig.check(keys), [tmp_path])), tmp_path / "fit.nc")
+    cube = epiflow.run(
+        model,
+        draws_from=tmp_path / "fit.nc",
+        continue_fit=True,
+        time={"stop": "2024-01-29"},
+        series="I",
+        replicates=4,
+    )
+    assert cube.date[0] == np.datetime64("2024-01-22")
+    assert cube["all"].item() == pytest.approx(280)
 
 
 def test_entries_of_strata_and_a_radius_follow_the_draws(tmp_path):

@@ -384,6 +384,9 @@ def test_london_gives_pomps_value(outside_data):
         ({"match": {"infection": NEW}}, "match.infection: say how likely"),
         ({"match": {"infection": NEW | {"chance": "rh"}}}, "chance: unknown name 'rh'"),
         ({"match": {"rho * infection": NEW | {"scatter": 1}}}, "scatter: binomial has no scatter"),
+        ({"match": {"rho * infection": NEW | {"chance": 0.5}}}, "its factor is 0.7.*`chance`"),
+        ({"estimate": {"rho": {"prior": "gamma", "scale": 1}}}, "1 over it as `rate`"),
+        ({"estimate": {"rho": {"prior": "beta", "a": 1, "b": 1, "range": [5, 9]}}}, "its `range`"),
         ({"likelihood": "normal"}, "nothing is estimated, so give its `scatter`"),
         ({"likelihood": "normal", "match": {"I": {"column": "y", "scatter": -1}}}, "above 0"),
         ({"likelihood": "poisson", "match": {"I": {"column": "y", "chance": 50}}}, "from 0 to 1"),
@@ -408,6 +411,41 @@ def test_a_scaled_running_total_counts_from_the_start_too(tmp_path, quantity):
     result = fit(tmp_path, SMALL, counts, match={quantity: "y"}, **keys)
     assert result.estimate.item() == pytest.approx(0.25, rel=1e-5)
     assert "the total at t = 0, 10, is subtracted" in result.warnings
+
+
+@pytest.mark.parametrize(
+    ("times", "totals", "warning"),
+    [
+        ([1, 2, 3, 4], [113, 127, 135, 140], "taken to be 0 at t = 0, though it is 113"),
+        ([1, 2, 3, 4], [13, 27, 35, 40], ""),
+        ([-1, 1, 3, 5], [80, 113, 127, 135], "that of t = -1, 80, is subtracted"),
+    ],
+)
+def test_a_running_total_with_no_row_at_the_start_says_what_it_assumes(
+    tmp_path, times, totals, warning
+):
+    seen = problem(
+        tmp_path, SMALL, {"t": times, "y": totals}, match={"rho * recovery": "y"}
+    ).observations
+    assert [warning in note for note in seen.notes] == [True] * bool(warning)
+
+
+def test_fractions_of_a_count_are_warned_of(tmp_path):
+    for counts, is_doubtful in (([1, 2, 1], False), ([1, 2.5, 1], True)):
+        result = fit(tmp_path, SMALL, {"y": counts}, match={"I": "y"}, likelihood="poisson")
+        assert ("are not whole" in result.warnings) == is_doubtful
+
+
+def test_coefficients_come_in_the_order_of_their_groups(tmp_path):
+    model = """
+    strata: {age: [young, old]}
+    compartments: {I: {over: age, value: 10}}
+    noise: {xi: {kind: ou, tau: 1}}
+    transitions: {recovery: {from: I, rate: exp(xi) * I}}
+    """
+    keys = {"engine": "sde", "particles": 64, "replicates": 2, "likelihood": "poisson"}
+    result = fit(tmp_path, model, {"y": [7, 3]}, match={"sum(I)": "y"}, **keys)
+    assert list(result.state[:2]) == ["recovery_coefficient[young]", "recovery_coefficient[old]"]
 
 
 def test_a_changing_factor_on_new_cases_is_warned_of(tmp_path):

@@ -19,7 +19,7 @@ EXPECTED = [(i, i, n) for i, n in enumerate(COUNTS)]
 
 def read(path, match="Fälle", totals=(), **options):
     options = DataOptions.check({"path": str(path), **options})
-    quantity = Quantity(Match.check(match), [], {"x": "x"}, "x" in totals)
+    quantity = Quantity(Match.check(match), [], {"x": "x"}, "x" in totals, "x" in totals)
     return read_observations(path, options, {"x": quantity}, 1.0)
 
 

@@ -155,9 +155,24 @@ def test_a_surface_warns_where_its_best_points_have_collapsed(project):
     assert (project.cube("s").log_likelihood.sel(gamma=30) == -np.inf).all()
 
 
+def test_the_umbria_example_goes_from_counts_to_a_risk_map(project, outside_data):
+    counts = outside_data / "italy_regions_umbria_rows_as_published.csv"
+    (project.folder / "dpc-covid19-ita-regioni.csv").write_bytes(counts.read_bytes())
+    shorter = "fits={to_july: {starts: 2, chains: 2, draws: 200}}"
+    example = ["--configfile", "config/examples/umbria_noise.yaml", "--config", shorter]
+    project.snakemake("results/figures/gathering_risk", "results/fits/to_july.nc", *example)
+    sigma, risk = (
+        result(project, "to_july").sel(parameter="sigma"),
+        project.cube("gathering_risk").cases_risk,
+    )
+    assert 0.009 < sigma.estimate < 0.1
+    assert risk[0, 0] < 0.1 < 0.9 < risk[-1, -1]
+    assert (project.folder / "results/figures/gathering_risk/cases_risk.pdf").exists()
+
+
 def test_a_search_that_finds_nothing_possible_names_its_fit(project):
     hopeless = SEARCH | {
-        "match": {"rho * recovery / 100": FIT["match"]["rho * infection"] | {"chance": 1}}
+        "match": {"rho * (I > 1000)": {"column": FIT["match"]["rho * infection"]["column"]}}
     }
     output = prepared(project, {"f": hopeless | {"starts": 1}}).snakemake(succeeds=False)
     assert "fits.f.estimate: no search found values" in output
@@ -173,6 +188,7 @@ def test_a_search_that_finds_nothing_possible_names_its_fit(project):
         ({"likelihood_of": "f", "grid": {"rho": [0.5, 2]}}, "the chance is 2"),
         ({"model": "sir", "particles": 100}, "`particles` goes with `likelihood_of`"),
         (AHEAD | {"model": "sir", "draws_from": "ff"}, "studies.s.draws_from: unknown fit 'ff'"),
+        ({"draws_from": "ff"}, "studies.s.draws_from: unknown fit 'ff'; did you mean 'f'"),
         (AHEAD | {"time": {"stop": 5}}, "must end after it starts"),
     ],
 )
