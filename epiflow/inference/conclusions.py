@@ -17,6 +17,7 @@ from epiflow.measures.likelihood import confidence_fall
 _MOST_R_HAT, _LEAST_ESS = 1.01, 400
 # In the unit cube.
 _NEAR_BOUND, _APART = 0.01, 0.02
+_MANY_TIMES = 100
 
 
 class Conclusion(NamedTuple):
@@ -29,6 +30,7 @@ class Conclusion(NamedTuple):
     # (chain, draw, parameter) and (chain, draw, state), of a posterior.
     draws: Array | None = None
     states: Array | None = None
+    notes: tuple[str, ...] = ()
 
     def against(self, log_likelihood: float) -> Iterator[str]:
         """What follows from the log-likelihood at the estimates."""
@@ -125,9 +127,9 @@ def _maximum(workshop: Workshop) -> Conclusion:
         )
     if len(heights) > 3 and np.sort(heights)[-2] < heights.max() - 3 - 2 * noise:
         warnings.append("only one search found this fit, so a better one may exist; raise `starts`")
-    return Conclusion(
-        scales.values(place), scales.values(ends.T).T, variables, warnings, int(summit["particles"])
-    )
+    values, notes = scales.values(place), tuple(_short_series(target, scales.values(place)))
+    intervals, particles = scales.values(ends.T).T, int(summit["particles"])
+    return Conclusion(values, intervals, variables, warnings, particles, notes=notes)
 
 
 def _posterior(workshop: Workshop) -> Conclusion:
@@ -183,6 +185,17 @@ def _bounds(target: Target, place: Array, ends: Array) -> Iterator[str]:
         elif low == 0 or high == 1:
             side = "lower" if low == 0 else "upper"
             yield f"the data do not limit {name} on its {side} side, so its range ends its interval"
+
+
+def _short_series(target: Target, values: Array) -> Iterator[str]:
+    """Maximum likelihood finds too short a memory in a series that holds few of them."""
+    times = target.model.system.correlation_times.values()
+    for name, value in zip(target.names, values, strict=True):
+        if name in times and (count := target.problem.task.clock.stop / value) < _MANY_TIMES:
+            yield (
+                f"the counts span only {count:.2g} times {name}, and then its interval tends to "
+                "lie too low; `method: posterior` holds the truth more often"
+            )
 
 
 def _mixing(target: Target, r_hat: Array, effective: Array) -> Iterator[str]:

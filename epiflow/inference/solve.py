@@ -121,7 +121,7 @@ def _sampled_fit(workshop: Workshop) -> xarray.Dataset:
     matched = list(problem.observations.reports)
     result = dataset(variables, problem.labels, matched, hindcast.time, warnings)
     result = result.assign_coords(hindcast.coordinates())
-    result.attrs["notes"] = "\n".join(verdict.notes)
+    result.attrs["notes"] = "\n".join([*verdict.notes, *found.notes])
     if problem.unknowns:
         is_log = target.scales.logarithmic
         result.coords["parameter_scale"] = "parameter", np.where(is_log, "log", "linear")

@@ -355,6 +355,8 @@ class StudyConfig(Schema):
     def _has_a_model(cls, data: Any) -> Any:
         if isinstance(data, Mapping) and not any(map(data.get, ("model", *_FIT_KEYS[1:]))):
             cls._known_keys(data)  # type: ignore[operator]
+            if "model" in data:
+                raise ValueError("model: the value is empty; name a model, or its file")
             cure = ", or name a fit under `draws_from`" * ("continue_fit" in data)
             raise ValueError(f"the key `model` is required; add it{cure}")
         return data

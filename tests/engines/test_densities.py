@@ -21,7 +21,9 @@ def rounded_normal(count, mean, sd):
 def binomial(count, mean, chance):
     people = mean / chance
     people = np.where(np.isclose(people, people.round(), 1e-15, 0), people.round(), people)
-    sides = [stats.binom.logpmf(count, np.floor(people) + i, chance) for i in (0, 1)]
+    law = stats.binom(np.floor(people) + np.array([[0], [1]]), chance)
+    # SciPy's logpmf loses digits among a billion people, and its pmf underflows in the tails.
+    sides = np.where(law.pmf(count) > 1e-290, np.log(law.pmf(count)), law.logpmf(count))
     return special.logsumexp(sides, axis=0, b=[1 - people % 1, people % 1])
 
 

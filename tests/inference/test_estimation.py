@@ -98,7 +98,9 @@ def test_likelihoods_and_their_residuals_match_scipy(name, law):
 
 @pytest.mark.parametrize("likelihood", LIKELIHOODS)
 def test_intervals_cover_the_truth(likelihood):
-    results = [fit(**SIR, likelihood=likelihood, seed=seed) for seed in range(200)]
+    reported = {"0.5 * infection": SIR["match"]["infection"]}
+    keys = SIR | {"match": reported} if likelihood == "binomial" else SIR
+    results = [fit(**keys, likelihood=likelihood, seed=seed) for seed in range(200)]
     coverage = np.mean([(x.lower < x.truth) & (x.truth < x.upper) for x in results], axis=0)
     assert ((coverage >= 0.9) & (coverage <= 0.99)).all(), coverage
 
@@ -167,7 +169,10 @@ def test_a_fit_cannot_cancel_a_sweep_or_change_its_unit_of_time(model_file):
         "compartments: {X: 1}\n"
         "transitions: {growth: {to: X, rate: beta * X}}\n"
     )
-    config, model = StudyConfig.check({"model": "", "grid": {"R0": [1, 2]}}), load_model(str(path))
+    config, model = (
+        StudyConfig.check({"model": str(path), "grid": {"R0": [1, 2]}}),
+        load_model(str(path)),
+    )
     with pytest.raises(EpiflowError, match="R0 would have no effect"):
         with_fitted(config, model, Fitted({"beta": 0.3}, "day"))
     with pytest.raises(EpiflowError, match="day and week"):

@@ -54,6 +54,7 @@ def test_the_estimate_and_the_intervals_are_those_of_kalmans_filter(tmp_path):
             falls, 1.92, atol=3 * np.sqrt(2) * one.profile_se.median().item()
         )
     assert result.warnings.startswith("the data do not limit tau on its upper side")
+    assert "times tau, and then its interval tends to lie too low" in result.notes
 
 
 @pytest.mark.parametrize("engine", ["sde", "langevin", "binomial", "gillespie"])
