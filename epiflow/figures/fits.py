@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from epiflow.arrays import Array
 from epiflow.figures import labels, style
+from epiflow.model.strata import group_in
 
 _MOST_SHOWN = 24
 _PALE_BLUE = "#99c7e0"
@@ -30,8 +31,7 @@ def fit_figure(fit: xarray.Dataset) -> Figure:
         key = one["match"].item() if "match" in one.coords else name
         how = config["cycle"] or config["match"][key]
         if key != name:
-            group = name.removeprefix(key if key.isidentifier() else f"({key})")[1:-1]
-            above.set_title(labels.category(group, 40))
+            above.set_title(labels.category(group_in(name, key), 40))
         above.plot(
             report_times(one),
             one["observed"],

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from epiflow.figures import estimates, labels, style
 from epiflow.figures.fits import report_times, time_label
-from epiflow.model.strata import base_name
+from epiflow.model.strata import base_name, group_in
 
 _MOST_PANELS, _MOST_BANDS = 12, style.MOST_DISTINCT
 
@@ -60,26 +60,22 @@ def _palette(panels: list[list[str]]) -> dict[str, str]:
     """A colour for each label that the legend has room for. It is the same in all panels."""
     named: dict[str, None] = {}
     for names in panels:
-        more = named | dict.fromkeys(map(_group, names))
+        more = named | dict.fromkeys(map(group_in, names))
         if len(names) > 1 and len(more) <= style.MOST_DISTINCT:
             named = more
     return dict(zip(named, style.distinct_colours(len(named)), strict=True))
 
 
-def _group(name: str) -> str:
-    return name.removeprefix(base_name(name))[1:-1]
-
-
 def _states(axes: Axes, fit: xarray.Dataset, palette: dict[str, str]) -> None:
     time, names = report_times(fit), fit["state"].to_numpy().tolist()
-    count, has_legend = len(names), all(_group(x) in palette for x in names)
+    count, has_legend = len(names), all(group_in(x) in palette for x in names)
     colours = style.ordered_colours(count)
     if has_legend:
-        colours = [palette[_group(x)] for x in names]
+        colours = [palette[group_in(x)] for x in names]
     elif palette:
         colours = [style.INK] * count
     for colour, name in zip(colours, names, strict=True):
-        one, label = fit.sel(state=name), labels.category(_group(name)) * has_legend
+        one, label = fit.sel(state=name), labels.category(group_in(name)) * has_legend
         axes.plot(time, one["filtered"], color=colour, linewidth=1, label=label)
         if count <= _MOST_BANDS:
             low, high = (one[f"filtered_{end}"].to_numpy() for end in ("lower", "upper"))

@@ -127,8 +127,8 @@ def _maximum(workshop: Workshop) -> Conclusion:
         )
     if len(heights) > 3 and np.sort(heights)[-2] < heights.max() - 3 - 2 * noise:
         warnings.append("only one search found this fit, so a better one may exist; raise `starts`")
-    values, notes = scales.values(place), tuple(_short_series(target, scales.values(place)))
-    intervals, particles = scales.values(ends.T).T, int(summit["particles"])
+    values, intervals = scales.values(place), scales.values(ends.T).T
+    particles, notes = int(summit["particles"]), tuple(_short_series(target, values))
     return Conclusion(values, intervals, variables, warnings, particles, notes=notes)
 
 

@@ -33,9 +33,8 @@ def quantities(match: Mapping[str, Match], model: Model | None) -> dict[str, Qua
             values = model.scope.observables(key)
             if how.by and not values.axes:
                 raise EpiflowError("this is one number, so it has no groups; remove `by`")
-        name = key if key.isidentifier() or not values.axes else f"({key})"
         is_total = _counted(parse(key)) in model.file.transitions
-        expressions, flows = strata.by_name(name, values), frozenset(model.system.flows)
+        expressions, flows = strata.by_name(key, values), frozenset(model.system.flows)
         at_zero = all(_is_of_totals(x, flows, frozenset(model.defaults)) for x in values.items)
         found[key] = Quantity(
             how, strata.groups(values.axes), expressions, is_total, is_total or at_zero

@@ -58,7 +58,7 @@ def whole_state(system: System, start: float, stop: float, noisy: bool) -> dict[
 
 
 def _elements(model: Model, name: str) -> list[str]:
-    return list(map(str, model.scope.strata.elements(name, model.scope.axes(name)).items))
+    return model.scope.strata.names(name, model.scope.axes(name))
 
 
 def _groups(model: Model, text: str) -> dict[str, Hidden]:
@@ -73,8 +73,7 @@ def _groups(model: Model, text: str) -> dict[str, Hidden]:
     }
     if entry := entries.get(text):
         label = Label(entry.description or text, entry.units, entry.label or text)
-    name = text if text.isidentifier() or not values.axes else f"({text})"
-    return {x: Hidden(formula, label) for x, formula in scope.strata.by_name(name, values).items()}
+    return {x: Hidden(formula, label) for x, formula in scope.strata.by_name(text, values).items()}
 
 
 def _coefficient(rate: Expression, system: System) -> Expression | None:

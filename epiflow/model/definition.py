@@ -239,7 +239,7 @@ class Model:
                 f"{name} has {count:,} values; name one, as in {name}[{first}], or a factor on "
                 f"them all, {name}{SCALE}"
             )
-        return list(map(str, strata.elements(name, axes).items))
+        return strata.names(name, axes)
 
     def _factor(self, name: str, value: Any) -> Expression | None:
         """What a formula such as 0.5 * C multiplies the whole parameter by, if that is all."""

@@ -94,6 +94,15 @@ def base_name(element: str) -> str:
     return element.partition("[")[0]
 
 
+def group_in(element: str, formula: str | None = None) -> str:
+    """The 0-4 of S[0-4]. A formula may hold labels of its own, so it must be given."""
+    return element.removeprefix(_enclosed(formula) if formula else base_name(element))[1:-1]
+
+
+def _enclosed(formula: str) -> str:
+    return formula if formula.isidentifier() else f"({formula})"
+
+
 class Strata:
     def __init__(self, groups: Mapping[str, Groups]) -> None:
         self._groups = groups
@@ -126,8 +135,12 @@ class Strata:
         labels = itertools.product(*(x.labels for x in self.groups(axes)))
         return Values.of(axes, self.shape(axes), (element_name(name, x) for x in labels))
 
-    def by_name(self, name: str, values: Values) -> dict[str, Expression]:
-        names = map(str, self.elements(name, values.axes).items)
+    def names(self, name: str, axes: Sequence[str]) -> list[str]:
+        return list(map(str, self.elements(name, axes).items))
+
+    def by_name(self, formula: str, values: Values) -> dict[str, Expression]:
+        """As in S[0-4], or (rho * infection)[0-4]."""
+        names = self.names(_enclosed(formula) if values.axes else formula, values.axes)
         return dict(zip(names, values.items, strict=True))
 
     def spread(self, x: Values | Expression, axes: Sequence[str], cure: str = "") -> Values:

@@ -99,9 +99,7 @@ class Study:
 
     def elements(self, name: str) -> list[str]:
         """The name of an output or a series in each of its groups."""
-        return list(
-            map(str, self.model.scope.strata.elements(name, self.strata.get(name, ())).items)
-        )
+        return self.model.scope.strata.names(name, self.strata.get(name, ()))
 
     def seconds(self, points: Array) -> Array:
         """The estimated time of one block at each of these points."""
