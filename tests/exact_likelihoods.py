@@ -20,6 +20,7 @@ transitions:
   arrival: {to: X, rate: arrivals + rough * w}
   departure: {from: X, rate: decay * X}
 """
+NEW = {"column": "y", "as": "incidence"}
 N = 14
 SMALL = f"""
 parameters: {{beta: 1.2, gamma: 0.35, rho: 0.7}}

@@ -8,10 +8,9 @@ from epiflow import EpiflowError
 from epiflow.inference.priors import Prior
 from epiflow.inference.solve import write_fit
 
-from exact_likelihoods import SMALL, SMALL_CASES, STATES, fit, forward, problem, small_day
+from exact_likelihoods import NEW, SMALL, SMALL_CASES, STATES, fit, forward, problem, small_day
 from support import assert_within_errors
 
-NEW = {"column": "y", "as": "incidence"}
 ARRIVALS = """
 parameters: {rate: {value: 1, min: 0}, other: 1}
 compartments: {X: 0}
