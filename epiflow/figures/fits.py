@@ -57,7 +57,9 @@ def fit_figure(fit: xarray.Dataset) -> Figure:
     source = [labels.plain(fit.attrs["source"].replace("\\", "/").rpartition("/")[2])]
     doubts = ["see the fit's warnings"] * bool(fit.attrs["warnings"])
     source += [f"the first {len(shown)} of {len(quantities)} quantities"] * (shown != quantities)
-    return style.finish(figure, [*source, *summary(fit), *doubts], 4)
+    # The labels of a prediction's bands are too long for one row under a single panel.
+    legend_columns = 2 if "predicted" in fit and len(shown) == 1 else 4
+    return style.finish(figure, [*source, *summary(fit), *doubts], legend_columns)
 
 
 def _curve(above: Axes, below: Axes, fit: xarray.Dataset) -> None:
